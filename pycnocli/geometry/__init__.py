@@ -1,0 +1,1 @@
+"""The plane, and the borders and cells that lie on it."""

@@ -1,0 +1,94 @@
+"""Compiling loops with numba, and spreading them over threads.
+
+Kernels release the GIL and run on an ordinary thread pool. Unlike numba's own parallel loops that
+is quick to compile and safe to fork, and each thread writes only its own slice of the result, so
+no bit depends on the number of threads. A kernel calls only kernels of its own file, because the
+cache does not notice a change in another.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from itertools import pairwise
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import event
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.integer[Any]]
+Flags = NDArray[np.bool_]
+
+F = TypeVar("F", bound=Callable[..., Any])
+T = TypeVar("T")
+
+# Several slices for each thread even out their unequal costs.
+SLICES_PER_THREAD = 4
+
+_pool: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("pool", default=None)
+
+
+def kernel(function: F) -> F:
+    """Compile on first use, and cache on disk wherever a cache folder can be written."""
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    try:
+        return cast(F, numba.njit(cache=True, **options)(function))
+    except RuntimeError:
+        return cast(F, numba.njit(**options)(function))
+
+
+def helper(function: F) -> F:
+    """A small function that only kernels call, and that is compiled into them."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return cast(F, numba.njit(error_model="numpy", forceinline=True, **options)(function))
+
+
+def usable_cores() -> int:
+    """The cores that this process may use, by its CPU affinity and OMP_NUM_THREADS."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    wish = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0]
+    return min(cores, int(wish)) if wish.isdecimal() and int(wish) else cores
+
+
+@contextmanager
+def threads(number: int | None) -> Iterator[None]:
+    """Let `in_slices` use this many threads; None is every usable core."""
+    number = number or usable_cores()
+    with ThreadPoolExecutor(number) as pool:
+        token = _pool.set((pool, number) if number > 1 else None)
+        try:
+            yield
+        finally:
+            _pool.reset(token)
+            pool.shutdown(cancel_futures=True)
+
+
+def in_slices(work: Callable[..., T], size: int, *arguments: Any, least: int = 2048) -> list[T]:
+    """Call `work(start, stop, *arguments)` on slices of range(size) of at least `least` items."""
+    pool, number = _pool.get() or (None, 1)
+    slices = min(size // least, number * SLICES_PER_THREAD)
+    if pool is None or slices < 2:
+        return [work(0, size, *arguments)]
+    cuts = [size * k // slices for k in range(slices + 1)]
+    return list(pool.map(lambda span: work(*span, *arguments), pairwise(cuts)))
+
+
+@contextmanager
+def on_compiling(callback: Callable[[], None]) -> Iterator[None]:
+    """Call back whenever a kernel is not in the cache and must be compiled."""
+
+    class Listener(event.Listener):
+        def on_start(self, _: event.Event) -> None:
+            callback()
+
+        def on_end(self, _: event.Event) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
