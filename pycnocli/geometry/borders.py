@@ -1,0 +1,193 @@
+"""Polygons welded into arcs, so that a shared border exists once and cannot tear."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import shapely
+
+from pycnocli.kernels import Flags, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Borders:
+    """Arcs that run from junction to junction, and the recipe that makes polygons of them.
+
+    Edge k runs from vertex k to vertex k + 1, unless k is the last vertex of its arc. A junction
+    is repeated in each arc that ends there; any map moves equal coordinates equally.
+    """
+
+    xy: Floats  # (vertices, 2), arc after arc
+    arc_start: Ints  # each arc's first vertex, and the number of vertices last
+    sides: Ints  # (arcs, 2): the unit on the left and on the right; -1 is outside
+    ring_arcs: Ints  # the arcs of each ring in turn; ~a is arc a backwards
+    ring_start: Ints  # offsets into ring_arcs
+    part_start: Ints  # each polygon's first ring, which is its shell
+    unit_start: Ints  # each unit's first polygon
+
+    @property
+    def units(self) -> int:
+        return len(self.unit_start) - 1
+
+    @cached_property
+    def arc(self) -> Ints:
+        """The arc of each vertex."""
+        return np.repeat(np.arange(len(self.sides)), np.diff(self.arc_start))
+
+    @cached_property
+    def is_edge(self) -> Flags:
+        """Whether an edge starts at each vertex."""
+        flags = np.ones(len(self.xy), bool)
+        flags[self.arc_start[1:] - 1] = False
+        return flags
+
+    @cached_property
+    def bounds(self) -> tuple[float, float, float, float]:
+        x, y = self.xy.T
+        return float(x.min()), float(y.min()), float(x.max()), float(y.max())
+
+    @property
+    def extent(self) -> float:
+        """The longer side of the bounding box."""
+        west, south, east, north = self.bounds
+        return max(east - west, north - south)
+
+    @cached_property
+    def lengths(self) -> Floats:
+        """The length of the edge that starts at each vertex, or 0."""
+        dx, dy = np.diff(self.xy, axis=0, append=self.xy[-1:]).T
+        return np.sqrt(dx * dx + dy * dy) * self.is_edge
+
+    @cached_property
+    def perimeters(self) -> Floats:
+        length = np.add.reduceat(self.lengths, self.arc_start[:-1])
+        return np.bincount(self.sides.ravel() + 1, np.repeat(length, 2), self.units + 1)[1:]
+
+    @cached_property
+    def areas(self) -> Floats:
+        """Each unit's area. Every term is taken about a nearby point, so tiny rings stay exact."""
+        first, last = self.xy[self.arc_start[:-1]], self.xy[self.arc_start[1:] - 1]
+        local = self.xy - np.repeat(first, np.diff(self.arc_start), axis=0)
+        # The step from one arc to the next ends on a local origin, and so adds nothing.
+        bulge = np.add.reduceat(cross(local[:-1], local[1:]), self.arc_start[:-1])
+        arcs, sign = self._ring_uses()
+        ring_sizes = np.diff(self.ring_start)
+        origin = np.repeat(first[arcs[self.ring_start[:-1]]], ring_sizes, axis=0)
+        twice = sign * (bulge[arcs] + cross(first[arcs] - origin, last[arcs] - origin))
+        uses = np.diff(self.ring_start[self.part_start[self.unit_start]])
+        return np.bincount(np.repeat(np.arange(self.units), uses), twice, self.units) / 2
+
+    @property
+    def widths(self) -> Floats:
+        """Twice the area over the perimeter: a disc's radius, a ribbon's width."""
+        return 2 * np.abs(self.areas) / np.maximum(self.perimeters, np.finfo(float).tiny)
+
+    def moved(self, xy: Floats) -> Borders:
+        return replace(self, xy=xy)
+
+    def split(self, edges: Ints, points: Floats) -> Borders:
+        """With each point inserted in its edge. Edges are in ascending order, and may repeat."""
+        arc_start = self.arc_start + np.searchsorted(edges, self.arc_start)
+        return replace(self, xy=insert_points(self.xy, edges, points), arc_start=arc_start)
+
+    def along(self, edges: Ints, fractions: Floats) -> Floats:
+        """The points at these fractions of these edges."""
+        return self.xy[edges] + fractions[:, None] * (self.xy[edges + 1] - self.xy[edges])
+
+    def divided(self, pieces: Ints) -> Borders:
+        """With the edge that starts at each vertex cut into this many equal pieces."""
+        extra = np.where(self.is_edge, np.maximum(pieces, 1) - 1, 0)
+        edges = np.repeat(np.arange(len(extra)), extra)
+        return self.split(edges, self.along(edges, (ranks(extra) + 1) / pieces[edges]))
+
+    def kept(self, keep: Flags) -> Borders:
+        """With only these vertices, which must include the ends of every arc."""
+        return replace(self, xy=self.xy[keep], arc_start=offsets(keep)[self.arc_start])
+
+    def shapes(self) -> np.ndarray:
+        """A MultiPolygon for each unit, shells anticlockwise."""
+        arcs, sign = self._ring_uses()
+        steps = np.diff(self.arc_start)[arcs] - 1
+        steps[self.ring_start[1:] - 1] += 1  # a ring's last arc also gives the closing vertex
+        first = np.where(sign > 0, self.arc_start[arcs], self.arc_start[arcs + 1] - 1)
+        vertices = np.repeat(first, steps) + np.repeat(sign, steps) * ranks(steps)
+        nesting = (offsets(steps)[self.ring_start], self.part_start, self.unit_start)
+        return shapely.from_ragged_array(shapely.GeometryType.MULTIPOLYGON, self.xy[vertices], nesting)
+
+    def _ring_uses(self) -> tuple[Ints, Ints]:
+        backwards = self.ring_arcs < 0
+        return np.where(backwards, ~self.ring_arcs, self.ring_arcs), np.where(backwards, -1, 1)
+
+
+def cross(a: Floats, b: Floats) -> Floats:
+    return a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0]
+
+
+def offsets(sizes: Ints | Flags) -> Ints:
+    """Where each group starts, and where the last ends: (2, 3) gives (0, 2, 5)."""
+    return np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)])
+
+
+def ranks(sizes: Ints) -> Ints:
+    """Each item's place in its group: (2, 3) gives (0, 1, 0, 1, 2)."""
+    start = offsets(sizes)
+    return np.arange(start[-1]) - np.repeat(start[:-1], sizes)
+
+
+def insert_points(xy: Floats, after: Ints, points: Floats) -> Floats:
+    """`np.insert` for rows of (x, y), several times faster for seeing them as complex numbers."""
+    old, new = (np.ascontiguousarray(rows).view(np.complex128)[:, 0] for rows in (xy, points))
+    return np.insert(old, after + 1, new).view(np.float64).reshape(-1, 2)
+
+
+def weld(shapes: np.ndarray) -> Borders:
+    """Find the arcs of polygons and multipolygons, one for each unit.
+
+    Any rings survive the round trip through `Borders.shapes`, less repeated points, but `sides`
+    has its meaning only if the units do not overlap and share their borders vertex for vertex.
+    """
+    parts, part_unit = shapely.get_parts(shapely.orient_polygons(shapes), return_index=True)
+    present = ~shapely.is_empty(parts)
+    parts, part_unit = parts[present], part_unit[present]
+    rings, ring_part = shapely.get_rings(parts, return_index=True)
+    xy, ring = shapely.get_coordinates(rings, return_index=True)
+    points, vertex = np.unique(xy.view(np.complex128)[:, 0], return_inverse=True)
+
+    # One entry for each step round each ring. A ring of a single point keeps one step.
+    real = (ring[:-1] == ring[1:]) & (vertex[:-1] != vertex[1:])
+    real[np.searchsorted(ring, np.flatnonzero(np.bincount(ring[:-1], real, len(rings)) == 0))] = True
+    tail, head, ring = vertex[:-1][real], vertex[1:][real], ring[:-1][real]
+    keys, edge = np.unique(np.minimum(tail, head) * len(points) + np.maximum(tail, head), return_inverse=True)
+    junction = np.bincount(np.concatenate(np.divmod(keys, len(points))), minlength=len(points)) != 2
+
+    # Turn each ring to start at a junction. One that has none starts at its lowest vertex.
+    sizes = np.bincount(ring)
+    start, place = offsets(sizes)[:-1], ranks(sizes)
+    lone = ~np.logical_or.reduceat(junction[tail], start)
+    junction[np.minimum.reduceat(tail, start)[lone]] = True
+    turn = np.minimum.reduceat(np.where(junction[tail], place, len(tail)), start)
+    order = start[ring] + (place + turn[ring]) % sizes[ring]
+    tail, head, edge = tail[order], head[order], edge[order]
+
+    # A stretch between junctions is known by its lowest edge, and that edge gives its direction.
+    stretch = np.flatnonzero(junction[tail])
+    lowest = np.minimum.reduceat(2 * edge + (tail > head), stretch)
+    _, first, arc = np.unique(lowest // 2, return_index=True, return_inverse=True)
+    backwards = lowest != lowest[first][arc]
+    sides = np.full((len(first), 2), -1)
+    sides[arc, backwards.astype(int)] = part_unit[ring_part[ring[stretch]]]
+
+    steps = np.diff(stretch, append=len(tail))[first]
+    walk = np.repeat(stretch[first], steps) + ranks(steps)
+    vertices = np.insert(head[walk], offsets(steps)[:-1], tail[stretch[first]])
+    return Borders(
+        xy=points[vertices].view(np.float64).reshape(-1, 2),
+        arc_start=offsets(steps + 1),
+        sides=sides,
+        ring_arcs=np.where(backwards, ~arc, arc),
+        ring_start=offsets(np.bincount(ring[stretch])),
+        part_start=offsets(np.bincount(ring_part)),
+        unit_start=offsets(np.bincount(part_unit, minlength=len(shapes))),
+    )
