@@ -1,0 +1,54 @@
+"""Making each polygon valid on its own, whatever its neighbours do."""
+
+from __future__ import annotations
+
+import numpy as np
+import shapely
+
+from pycnocli.kernels import Flags, Ints, in_slices
+
+
+def invalid(shapes: np.ndarray) -> Flags:
+    return ~np.concatenate(in_slices(lambda a, b: shapely.is_valid(shapes[a:b]), len(shapes), least=256))
+
+
+def valid(shapes: np.ndarray) -> np.ndarray:
+    """With both lobes of a bow-tie kept, touching parts united, and spikes gone. Some may be empty."""
+    shapes, broken = shapes.copy(), invalid(shapes)
+    shapes[broken] = shapely.make_valid(shapes[broken], method="structure", keep_collapsed=False)
+    return shapes
+
+
+def gathered(pieces: np.ndarray, owners: Ints, size: int) -> np.ndarray:
+    """A MultiPolygon for each of `size` owners, less any lines and points among its pieces."""
+    parts, piece = shapely.get_parts(pieces, return_index=True)
+    solid = (shapely.get_type_id(parts) == shapely.GeometryType.POLYGON) & ~shapely.is_empty(parts)
+    parts, owners = parts[solid], owners[piece[solid]]
+    order = np.argsort(owners, kind="stable")
+    shapes = np.full(size, shapely.MultiPolygon())
+    return shapely.multipolygons(parts[order], indices=owners[order], out=shapes) if len(parts) else shapes
+
+
+def renested(shapes: np.ndarray) -> np.ndarray:
+    """With each ring a shell or a hole by the number of rings around it, not by its place in the file.
+
+    GEOS would drop an island that is written as a hole if it touches the shell or lies in a lake.
+    """
+    parts, owners = shapely.get_parts(shapes, return_index=True)
+    for part in np.flatnonzero((shapely.get_num_interior_rings(parts) > 0) & invalid(parts)):
+        parts[part] = _renested(parts[part])
+    return gathered(parts, owners, len(shapes))
+
+
+def _renested(polygon: shapely.Polygon) -> shapely.Geometry:
+    discs = valid(shapely.polygons(shapely.get_rings(polygon)))
+    areas = shapely.area(discs)
+    outer, inner = shapely.STRtree(shapely.point_on_surface(discs)).query(discs, predicate="contains")
+    depth = np.bincount(inner[areas[outer] > areas[inner]], minlength=len(discs))
+    if depth[0] == 0 and (depth[1:] == 1).all():
+        return polygon
+    shape = shapely.Polygon()
+    for level in np.unique(depth):
+        rings = shapely.union_all(discs[depth == level])
+        shape = shape.difference(rings) if level % 2 else shape.union(rings)
+    return shape
