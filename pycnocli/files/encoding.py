@@ -1,0 +1,93 @@
+"""Turn bytes into text: by what the file declares, else by a guess that the caller owns up to."""
+
+from __future__ import annotations
+
+import codecs
+import re
+
+from pycnocli.errors import InputError, Notices, UsageError
+from pycnocli.files.text import quoted
+
+# UTF-32 first: its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+# What Windows saves for Cyrillic, Greek, Hebrew, Arabic, Thai, Japanese, Chinese and Korean.
+_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "cp949", "cp950"]
+_SAMPLE_BYTES = 2**20
+
+
+def check_encoding(name: str) -> str:
+    """Python's name for the encoding given with --encoding."""
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise UsageError(f"--encoding {quoted(name)} is unknown; try utf-8, cp1252 or shift_jis") from None
+    return codecs.lookup(name).name
+
+
+def evident_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark shows, or the zero bytes of UTF-16 that has none."""
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    even, odd = data[0:1024:2], data[1:1024:2]
+    if odd.count(0) > len(odd) / 4 > even.count(0) * 4:
+        return "utf-16-le"
+    if even.count(0) > len(even) / 4 > odd.count(0) * 4:
+        return "utf-16-be"
+    return None
+
+
+def decodes(data: bytes, encoding: str) -> bool:
+    try:
+        data.decode(encoding)
+    except UnicodeError:
+        return False
+    return True
+
+
+def guess_code_page(data: bytes) -> str:
+    """The likeliest legacy encoding of text that is not UTF-8."""
+    words = b" ".join(word for word in re.findall(rb"[@-Z_a-z\x80-\xff]+", data) if not word.isascii())
+    words = words[:_SAMPLE_BYTES].rpartition(b" ")[0] if len(words) > _SAMPLE_BYTES else words
+    # In Latin scripts, accented letters stand among plain ones. In the others they come in runs.
+    in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", words)))
+    if in_runs > len(words) / 3:
+        from charset_normalizer import from_bytes
+
+        best = from_bytes(words, cp_isolation=_OTHER_SCRIPTS).best()
+        if best is not None and decodes(data, best.encoding):
+            return best.encoding
+    return "cp1252" if decodes(data, "cp1252") else "latin-1"
+
+
+def decode(data: bytes, source: str, encoding: str | None) -> tuple[str, str | None]:
+    """The text of a file, and the name of its encoding if that was a guess."""
+    known = evident_encoding(data) or (encoding and check_encoding(encoding))
+    try:
+        return data.decode(known or "utf-8").removeprefix("\ufeff"), None
+    except UnicodeDecodeError as error:
+        if known:
+            raise InputError(
+                f"{source} is not valid {known.removesuffix('-sig')} at byte {error.start:,}; "
+                "check that it is complete, or give the right --encoding"
+            ) from None
+    guess = guess_code_page(data)
+    return data.decode(guess), guess
+
+
+def own_up_to_guess(source: str, guess: str, text: str, notices: Notices) -> None:
+    """Show the user a word of `text` that depends on the guessed encoding, if there is one."""
+    if letter := re.search(r"[^\x00-\x7f]", text):
+        before = re.findall(r"\w*$", text[max(0, letter.start() - 20) : letter.start()])[0]
+        after = re.findall(r"^\w*", text[letter.end() : letter.end() + 20])[0]
+        notices.mend(
+            f"{source} does not state its true encoding",
+            f"read it as {guess}, which gives {quoted(before + letter[0] + after)} (--encoding changes that)",
+            "give --encoding",
+        )

@@ -1,0 +1,161 @@
+"""The formats that GDAL may read for us, and the private folder in which it reads them.
+
+Left to itself, GDAL picks among drivers that fetch URLs or open other files, and leaves files
+beside its input. So the format is recognised here first, and GDAL sees only links to the map's own
+parts, under a name that pyogrio cannot mistake for a URL or an archive.
+"""
+
+from __future__ import annotations
+
+import mmap
+import re
+import shutil
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from pycnocli.errors import InputError
+from pycnocli.files.encoding import evident_encoding
+from pycnocli.files.sources import MapFile, parts_of
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    suffix: str
+    options: Mapping[str, str] = field(default_factory=dict)
+    has_ids: bool = False  # its feature ids are data, and not just row numbers
+
+
+SHAPEFILE = Format("Shapefile", ".shp")
+GEOPACKAGE = Format("GeoPackage", ".gpkg", has_ids=True)
+SPATIALITE = Format("SpatiaLite", ".sqlite", has_ids=True)
+GML = Format("GML", ".gml", {"DOWNLOAD_SCHEMA": "NO", "WRITE_GFS": "NO"})
+ESRI_JSON = Format("Esri JSON", ".json")
+_KML = Format("KML", ".kml")
+_BY_MAGIC = {
+    b"\x00\x00\x27\x0a": SHAPEFILE,
+    b"fgb\x03": Format("FlatGeobuf", ".fgb"),
+    b"PAR1": Format("GeoParquet", ".parquet"),
+}
+_BY_SUFFIX = {
+    ".gdb": Format("file geodatabase", ".gdb", has_ids=True),
+    ".tab": Format("MapInfo", ".tab"),
+    ".mif": Format("MapInfo", ".mif"),
+    ".gmt": Format("GMT", ".gmt"),
+    ".jml": Format("OpenJUMP", ".jml"),
+    ".csv": Format(
+        "CSV", ".csv", {"GEOM_POSSIBLE_NAMES": "wkt,geometry,geom,the_geom", "KEEP_GEOM_COLUMNS": "NO"}
+    ),
+}
+# What GDAL knows its referring formats by, whatever the file is called.
+_REFERRING = re.compile(
+    rb"<OGRVRTDataSource|<VRTDataset|<OGRWFSDataSource|WFS_Capabilities|gdal_streamed_alg|PDS_VERSION_ID"
+    rb"|ODL_VERSION_ID|pds\.nasa\.gov|LBLSIZE|\\IsSeamless|create\s+view\s+\S+\s+as|^\s*open\s+table\s",
+    re.IGNORECASE | re.MULTILINE,
+)
+_HARMLESS_VIRTUAL_TABLE = re.compile(
+    r"using\s+(rtree|fts\d|virtual(spatialindex|elementary|knn))", re.IGNORECASE
+)
+
+
+def is_json(head: bytes) -> bool:
+    text = head.decode(evident_encoding(head) or "latin-1", errors="ignore")
+    return text.lstrip("\ufeff\x1e \t\r\n").startswith(("{", "["))
+
+
+def recognise(file: MapFile) -> Format:
+    """The format of a file that is not JSON."""
+    head, suffix = file.head(), file.path.suffix.lower()
+    if head.startswith(b"SQLite format 3\0"):
+        return GEOPACKAGE if head[68:70] == b"GP" or suffix == ".gpkg" else SPATIALITE
+    check_self_contained(file)
+    if head[:4] in _BY_MAGIC:
+        return _BY_MAGIC[head[:4]]
+    if b"<kml" in head:
+        return _KML
+    if b"opengis.net/gml" in head:
+        return GML
+    if suffix in _BY_SUFFIX and (suffix == ".gdb") == file.path.is_dir():
+        return _BY_SUFFIX[suffix]
+    raise InputError(
+        f"{file.source} is not a map in a known format, or is damaged; give GeoJSON, TopoJSON, a Shapefile, "
+        "GeoPackage, FlatGeobuf, GML or KML (a table of counts goes with --table)"
+    )
+
+
+def check_self_contained(file: MapFile) -> None:
+    if _REFERRING.search(file.head()):
+        raise _refers_elsewhere(file)
+
+
+def _refers_elsewhere(file: MapFile) -> InputError:
+    return InputError(
+        f"{file.source} refers to other files or servers, which are not opened; "
+        "give the data itself, or convert it with ogr2ogr"
+    )
+
+
+@contextmanager
+def isolated(file: MapFile, form: Format) -> Iterator[Path]:
+    """The data set as map.SUFFIX, alone with its parts in a temporary folder."""
+    with tempfile.TemporaryDirectory(prefix="pycnocli-") as scratch:
+        path = Path(scratch, "map" + form.suffix)
+        parts = parts_of(file.path) if file.piped is None else {}
+        if file.piped is not None:
+            path.write_bytes(file.piped)
+        elif form in (GEOPACKAGE, SPATIALITE) and file.head()[18:19] == b"\x02":
+            # In write-ahead mode SQLite makes files beside the real database, even to read it.
+            shutil.copyfile(file.path, path)
+        else:
+            _link(file.path, path)
+        for suffix, part in parts.items():
+            if suffix == ".gpkg-wal":
+                shutil.copyfile(part, path.with_suffix(suffix))
+            elif suffix != form.suffix and not (suffix == ".xsd" and _contains(part, rb"<(\w+:)?include\b")):
+                _link(part, path.with_suffix(suffix))
+        if form in (GEOPACKAGE, SPATIALITE):
+            tables = _query(path, "SELECT sql FROM sqlite_master WHERE type = 'table' AND rootpage = 0")
+            if not all(map(_HARMLESS_VIRTUAL_TABLE.search, tables)):
+                raise _refers_elsewhere(file)
+        yield path
+
+
+def has_curves(path: Path, form: Format, layer: str) -> bool:
+    """Whether the layer is declared to hold arcs, which pyogrio straightens without a word."""
+    if form is GML:
+        return _contains(path, rb"<(\w+:)?(Arc|ArcString|Circle|ArcByCenterPoint|CircleByCenterPoint)[ >]")
+    if form is GEOPACKAGE:
+        extensions = _query(path, "SELECT extension_name FROM gpkg_extensions WHERE table_name = ?", layer)
+        return any(re.search("CURVE|CIRCULAR|SURFACE", name) for name in extensions)
+    return False
+
+
+def _link(original: Path, link: Path) -> None:
+    try:
+        link.symlink_to(original.resolve(), target_is_directory=original.is_dir())
+    except OSError:  # Windows reserves links for administrators
+        if original.is_dir():
+            shutil.copytree(original, link)
+        else:
+            shutil.copy2(original, link)
+
+
+def _contains(path: Path, pattern: bytes) -> bool:
+    if not path.stat().st_size:
+        return False
+    with path.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        return re.search(pattern, content) is not None
+
+
+def _query(path: Path, sql: str, *parameters: str) -> list[str]:
+    """The first column of a query. A damaged database gives nothing here, and GDAL's message later."""
+    import sqlite3
+
+    try:
+        with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as database:
+            return [str(row[0]) for row in database.execute(sql, parameters)]
+    except sqlite3.Error:
+        return []
