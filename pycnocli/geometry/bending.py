@@ -8,12 +8,12 @@ import numpy as np
 
 from pycnocli.geometry.borders import Borders, cross, insert_points, ranks
 from pycnocli.geometry.motion import Mapping, Move, move
-from pycnocli.geometry.overlaps import Uses
 from pycnocli.kernels import Flags, Floats
 
 # The share of a unit's area that chords may cut off or add, all counted as if they erred the same way.
-AREA_ERROR = 2e-5
-AREA_ERROR_PROMISED = 1e-4  # which is allowed where the finer one would take too many vertices
+# The finest is taken that leaves the solver its vertices; the last is what the interface promises.
+AREA_ERRORS = (2e-5, 5e-5, 1e-4)
+GROWTH, SPARE_VERTICES = 1.5, 10_000  # a quarter, at most, of what a cartogram may add
 MOST_PIECES = 2000  # of one edge, however thin the sliver beside it
 
 
@@ -37,13 +37,13 @@ def densified(borders: Borders, mapping: Mapping, *, lonlat_areas: Floats | None
     # pieces that bring a unit's Σ e / n² down to E are n = ∛e √(Σ ∛e / E).
     roots = np.zeros(len(moved))
     roots[edges] = np.cbrt(2 / 3 * np.abs(cross(chord, middle)))
-    uses = Uses.of(borders)
-    sums = np.bincount(uses.unit, np.add.reduceat(roots, borders.arc_start[:-1])[uses.arc], borders.units)
+    arc, _, unit = borders.uses()
+    sums = np.bincount(unit, np.add.reduceat(roots, borders.arc_start[:-1])[arc], borders.units)
     need = np.zeros(len(borders.sides))
-    np.maximum.at(need, uses.arc, np.sqrt(sums / np.where(areas > 0, areas, np.inf))[uses.unit])
-    for error in (AREA_ERROR, AREA_ERROR_PROMISED):
+    np.maximum.at(need, arc, np.sqrt(sums / np.where(areas > 0, areas, np.inf))[unit])
+    for error in AREA_ERRORS:
         pieces = np.ceil(np.clip(roots * need[borders.arc] / np.sqrt(error), 1, MOST_PIECES)).astype(int)
-        if pieces.sum() < 2 * len(pieces) + 20_000:
+        if pieces.sum() < GROWTH * len(pieces) + SPARE_VERTICES:
             break
     return borders.divided(pieces)
 

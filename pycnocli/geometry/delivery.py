@@ -15,6 +15,7 @@ from pycnocli.geometry import seam
 from pycnocli.geometry.bending import carry, within_longitudes, wrapped
 from pycnocli.geometry.borders import Borders
 from pycnocli.geometry.motion import Mapping, Move
+from pycnocli.geometry.overlaps import arc_lines
 from pycnocli.geometry.plane import WGS84, Plane, is_lonlat
 from pycnocli.geometry.polygons import gathered, invalid
 from pycnocli.kernels import Flags, Floats, Ints
@@ -88,8 +89,11 @@ def _tile(shapes: np.ndarray) -> bool:
         whole = shapely.coverage_union_all(shapes)
     except shapely.errors.GEOSException:
         return False
-    areas = shapely.area(shapes)
-    return bool(whole.is_valid and abs(whole.area - areas.sum()) <= 1e-12 * areas.sum())
+    area = shapely.area(shapes).sum()
+    if not whole.is_valid or abs(whole.area - area) > 1e-12 * area:
+        return False
+    shapely.prepare(whole)  # two copies of an islet cancel, and may be too small to miss in the sum
+    return bool(shapely.intersects(whole, shapely.point_on_surface(shapely.get_parts(shapes))).all())
 
 
 def _checked(shapes: np.ndarray, crs: pyproj.CRS, *, sure: bool) -> np.ndarray:
@@ -125,11 +129,13 @@ def _jumps(borders: Borders, lonlat: Floats) -> Flags:
 
 def _clear_of_poles(borders: Borders, plane: Plane, crs: pyproj.CRS) -> Borders:
     """Slid a few metres if a border runs through a pole, where it would have no longitude."""
+    if plane.torn:
+        return borders
     west, south, east, north = borders.bounds
     gap = POLE_GAP / plane.metres
     for x, y in plane.project(np.array([[0.0, 90.0], [0.0, -90.0]]), crs):
         if west - gap <= x <= east + gap and south - gap <= y <= north + gap:
-            arcs = shapely.multilinestrings(shapely.linestrings(borders.xy, indices=borders.arc))
+            arcs = shapely.multilinestrings(arc_lines(borders))
             turn = np.arange(100)
             slides = 2 * gap * turn[:, None] * np.column_stack([np.cos(turn), np.sin(turn)])
             clear = (slide for slide in slides if arcs.distance(shapely.Point((x, y) - slide)) > gap)
@@ -163,7 +169,7 @@ def _cut(borders: Borders, mapping: Mapping, room: int) -> np.ndarray:
             borders, lonlat = result.before, _turned(result.after.xy)
         if len(borders.xy) == size:
             break
-    shapes = seam.folded(seam.unwrapped(borders.moved(lonlat).shapes(), seam.short_way), 0, CUT_STEP)
+    shapes = seam.cut(borders.moved(lonlat).shapes(), seam.short_way, CUT_STEP)
     return gathered(shapes, np.arange(len(shapes)), len(shapes))
 
 

@@ -21,7 +21,7 @@ from pycnocli.geometry.choice import choose_plane
 from pycnocli.geometry.motion import Mapping
 from pycnocli.geometry.plane import EARTH_RADIUS, WGS84, Plane, is_lonlat, is_torn, transform
 from pycnocli.geometry.polygons import gathered, renested, valid
-from pycnocli.geometry.repair import Repairs, clearance, coverage, made_valid
+from pycnocli.geometry.repair import NO_AREA, Repairs, clearance, coverage, made_valid
 from pycnocli.kernels import Flags, Floats, Ints
 
 LONGEST_EDGE = 2.0  # degrees of arc, over which a projected edge is still close to a parabola
@@ -47,10 +47,10 @@ def place(
     """Choose a plane and put a map on it as a valid coverage. Features with no area are left out."""
     crs = _horizontal(crs)
     repairs = Repairs(labels)
-    features = np.flatnonzero(shapely.is_geometry(shapes) & ~shapely.is_empty(shapes))
-    shapes = made_valid(_continuous(shapes[features], crs), features, repairs)
+    features: Ints = np.flatnonzero(shapely.is_geometry(shapes) & ~shapely.is_empty(shapes))
+    shapes = made_valid(_without_jumps(shapes[features], crs), features, repairs)
     if shapely.is_empty(shapes).all():
-        raise InputError("no feature has a polygon with any area; check --layer and --where")
+        raise InputError(NO_AREA)
     plane = choose_plane(shapes, crs, work_crs)
 
     if is_lonlat(crs):
@@ -80,7 +80,7 @@ def onto_plane(shapes: np.ndarray, crs: pyproj.CRS, plane: Plane) -> np.ndarray:
     """
     crs, result = _horizontal(crs), np.full(len(shapes), shapely.MultiPolygon())
     present = np.flatnonzero(shapely.is_geometry(shapes) & ~shapely.is_empty(shapes))
-    shapes = valid(renested(_continuous(shapes[present], crs)))
+    shapes = valid(renested(_without_jumps(shapes[present], crs)))
     if crs != plane.crs and not shapely.is_empty(shapes).all():
         if not is_lonlat(crs):
             borders = weld(shapes)
@@ -100,12 +100,12 @@ def _horizontal(crs: pyproj.CRS) -> pyproj.CRS:
     return crs.to_2d() if len(crs.axis_info) > 2 else crs
 
 
-def _continuous(shapes: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
+def _without_jumps(shapes: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
     if not len(shapes) or not is_lonlat(crs):
         return shapes
     if not (np.abs(shapely.total_bounds(shapes)) < (540, 90.001, 540, 90.001)).all():
         raise InputError(f"the coordinates are not degrees, as {crs.name!r} has them; give --src-crs")
-    return seam.unwrapped(seam.squared_off(shapes), seam.likely_way)
+    return seam.cut(seam.squared_off(shapes), seam.likely_way)
 
 
 def _degrees_per_unit(crs: pyproj.CRS) -> float:
@@ -182,7 +182,7 @@ def _meets_a_tear(borders: Borders, crs: pyproj.CRS, plane: Plane) -> bool:
 
 
 def _in_degrees(borders: Borders, crs: pyproj.CRS) -> np.ndarray:
-    """Projected borders as valid polygons in WGS 84, with continuous longitudes."""
+    """Projected borders as valid polygons in WGS 84, cut at ±180°."""
 
     def mapping(xy: Floats) -> Floats:
         return _finite(transform(xy, crs, WGS84), crs)
@@ -190,7 +190,7 @@ def _in_degrees(borders: Borders, crs: pyproj.CRS) -> np.ndarray:
     borders, _ = within_longitudes(_with_short_edges(borders, crs), mapping, LONGEST_EDGE)
     borders = densified(borders, mapping, lonlat_areas=borders.areas * _degrees_per_unit(crs) ** 2)
     shapes = seam.squared_off(borders.moved(mapping(borders.xy)).shapes())
-    return valid(seam.unwrapped(shapes, seam.short_way))
+    return valid(seam.cut(shapes, seam.short_way))
 
 
 def _leaves_region(borders: Borders, crs: pyproj.CRS, plane: Plane) -> bool:

@@ -81,13 +81,13 @@ class Plane:
         points, miss = self._polished_inverse(xy, crs)
         if not is_lonlat(crs):
             return points
+        points[~(miss * self.metres < ASTRAY)] = np.nan
         points[:, 0] -= 360 * np.round(points[:, 0] / 360)
         if self.walls is not None:
             on_wall = np.abs(xy) >= self.walls[2:]
             on_wall[:, 0] |= points[:, 0] * xy[:, 0] < -90 * self.walls[2]
             on_wall[:, 1] &= np.abs(points[:, 1]) > 89  # Mercator's walls stop short of the poles
-            points = np.where(on_wall, np.sign(xy) * (180, 90), points)
-        points[~(miss * self.metres < ASTRAY)] = np.nan
+            points = np.where(on_wall & np.isfinite(points), np.sign(xy) * (180, 90), points)
         return points
 
     def _polished_inverse(self, xy: Floats, crs: pyproj.CRS) -> tuple[Floats, Floats]:
@@ -152,10 +152,10 @@ def central_meridian(crs: pyproj.CRS) -> float:
     """In degrees east of Greenwich."""
     crs = crs.source_crs if crs.is_bound and crs.source_crs else crs
     prime, conversion = crs.prime_meridian, crs.coordinate_operation
-    angles = [prime.longitude * prime.unit_conversion_factor] if prime else []
+    angles = [prime.longitude * float(prime.unit_conversion_factor)] if prime else []
     for parameter in conversion.params if conversion else []:
         if parameter.code in MERIDIAN_PARAMETERS:
-            angles.append(parameter.value * parameter.unit_conversion_factor)
+            angles.append(float(parameter.value) * parameter.unit_conversion_factor)
             break
     return round(float(np.degrees(sum(angles))), 9)
 

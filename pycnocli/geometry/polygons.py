@@ -5,11 +5,16 @@ from __future__ import annotations
 import numpy as np
 import shapely
 
-from pycnocli.kernels import Flags, Ints, in_slices
+from pycnocli.kernels import Flags, Floats, Ints, in_slices
 
 
 def invalid(shapes: np.ndarray) -> Flags:
     return ~np.concatenate(in_slices(lambda a, b: shapely.is_valid(shapes[a:b]), len(shapes), least=256))
+
+
+def widths(shapes: np.ndarray) -> Floats:
+    """Twice the area over the perimeter: a disc's radius, a ribbon's width."""
+    return 2 * shapely.area(shapes) / shapely.length(shapes)
 
 
 def valid(shapes: np.ndarray) -> np.ndarray:

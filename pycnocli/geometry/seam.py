@@ -59,23 +59,23 @@ def likely_way(ring: Floats) -> Floats:
     return turns if rounder else np.zeros_like(turns)
 
 
-def unwrapped(shapes: np.ndarray, reading: Reading) -> np.ndarray:
-    """With longitudes that run on past ±180° instead of jumping, and rings closed through their pole."""
+def cut(shapes: np.ndarray, reading: Reading, step: float = 180.0) -> np.ndarray:
+    """With rings that jump across ±180° cut there instead, and closed through a pole that they circle.
+
+    The cut has a vertex at every `step` degrees of latitude, the same on both sides.
+    """
     shapes = shapes.copy()
     for unit in np.flatnonzero(_spans(shapes) > 180):
         parts = shapely.get_parts(shapes[unit])
-        lifted = {k: _unwrapped(parts[k], reading) for k in np.flatnonzero(_spans(parts) > 180)}
-        if changed := {k: part for k, part in lifted.items() if part is not None}:
+        pieces = {k: _cut(parts[k], reading, step) for k in np.flatnonzero(_spans(parts) > 180)}
+        if changed := {k: piece for k, piece in pieces.items() if piece is not None}:
             parts[list(changed)] = list(changed.values())
             shapes[unit] = valid(gathered(parts, np.zeros(len(parts), int), 1))[0]
     return shapes
 
 
 def folded(shapes: np.ndarray, meridian: float, step: float = 180.0) -> np.ndarray:
-    """Valid polygons brought within 180° of a meridian: cut where they leave, united where they meet.
-
-    The cut has a vertex at every `step` degrees of latitude, the same on both sides.
-    """
+    """Valid polygons brought within 180° of a meridian: cut where they leave, united where they meet."""
     west, _, east, _ = shapely.bounds(shapes).T - meridian
     outside = np.flatnonzero((west < -180) | (east > 180))
     if not len(outside):
@@ -109,7 +109,7 @@ def _shifted(shapes: np.ndarray, turns: np.ndarray) -> np.ndarray:
     return shapely.transform(shapes, lambda lonlat: lonlat + offsets)
 
 
-def _unwrapped(polygon: shapely.Polygon, reading: Reading) -> shapely.Geometry | None:
+def _cut(polygon: shapely.Polygon, reading: Reading, step: float) -> shapely.Geometry | None:
     """None if no ring jumps."""
     rings = [shapely.get_coordinates(ring) for ring in shapely.get_rings(polygon)]
     turns = [reading(ring) for ring in rings]
@@ -117,15 +117,13 @@ def _unwrapped(polygon: shapely.Polygon, reading: Reading) -> shapely.Geometry |
         return None
     circling = [ring[:, 1].mean() for ring, each in zip(rings, turns, strict=True) if each[-1]]
     pole = np.copysign(90, sum(circling))
-    discs = valid(np.array([_lifted(ring, each, pole) for ring, each in zip(rings, turns, strict=True)]))
-    if len(discs) == 1:
-        return discs[0]
-    # Each ring was lifted from its own first vertex, so a hole may lie a turn away from its shell.
-    holes = _shifted(np.repeat(discs[1:], 5), np.tile(np.arange(-2, 3), len(discs) - 1))
-    return discs[0].difference(shapely.union_all(valid(holes)))
+    discs = np.array([_lifted(ring, each, pole) for ring, each in zip(rings, turns, strict=True)])
+    shell, *holes = folded(valid(discs), 0, step)
+    return shell.difference(shapely.union_all(holes)) if holes else shell
 
 
 def _lifted(ring: Floats, turns: Floats, pole: float) -> shapely.Polygon:
+    """The ring with longitudes that run on past ±180°."""
     if not turns[-1]:
         return shapely.Polygon(np.column_stack([ring[:, 0] + 360 * turns, ring[:, 1]]))
     # Start nearest the pole, from where the way to it crosses nothing.
