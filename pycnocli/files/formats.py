@@ -27,21 +27,23 @@ class Format:
     suffix: str
     options: Mapping[str, str] = field(default_factory=dict)
     has_ids: bool = False  # its feature ids are data, and not just row numbers
+    names_layers: bool = False  # GDAL names a layer of the others after the file
+    prefix: str = ""  # before the path, to rule out GDAL's other drivers
 
 
 SHAPEFILE = Format("Shapefile", ".shp")
-GEOPACKAGE = Format("GeoPackage", ".gpkg", has_ids=True)
-SPATIALITE = Format("SpatiaLite", ".sqlite", has_ids=True)
-GML = Format("GML", ".gml", {"DOWNLOAD_SCHEMA": "NO", "WRITE_GFS": "NO"})
-ESRI_JSON = Format("Esri JSON", ".json")
+GEOPACKAGE = Format("GeoPackage", ".gpkg", has_ids=True, names_layers=True)
+SPATIALITE = Format("SpatiaLite", ".sqlite", has_ids=True, names_layers=True)
+GML = Format("GML", ".gml", {"DOWNLOAD_SCHEMA": "NO", "WRITE_GFS": "NO"}, names_layers=True)
+ESRI_JSON = Format("Esri JSON", ".json", prefix="ESRIJSON:")
 _KML = Format("KML", ".kml")
 _BY_MAGIC = {
     b"\x00\x00\x27\x0a": SHAPEFILE,
-    b"fgb\x03": Format("FlatGeobuf", ".fgb"),
+    b"fgb\x03": Format("FlatGeobuf", ".fgb", names_layers=True),
     b"PAR1": Format("GeoParquet", ".parquet"),
 }
 _BY_SUFFIX = {
-    ".gdb": Format("file geodatabase", ".gdb", has_ids=True),
+    ".gdb": Format("file geodatabase", ".gdb", has_ids=True, names_layers=True),
     ".tab": Format("MapInfo", ".tab"),
     ".mif": Format("MapInfo", ".mif"),
     ".gmt": Format("GMT", ".gmt"),
@@ -53,17 +55,19 @@ _BY_SUFFIX = {
 # What GDAL knows its referring formats by, whatever the file is called.
 _REFERRING = re.compile(
     rb"<OGRVRTDataSource|<VRTDataset|<OGRWFSDataSource|WFS_Capabilities|gdal_streamed_alg|PDS_VERSION_ID"
-    rb"|ODL_VERSION_ID|pds\.nasa\.gov|LBLSIZE|\\IsSeamless|create\s+view\s+\S+\s+as|^\s*open\s+table\s",
+    rb"|ODL_VERSION_ID|pds\.nasa\.gov|LBLSIZE|\\IsSeamless|create\s+view\s+\S+\s+as|^\s*open\s+table\s"
+    rb"|\A\W*(loadGeoJSON|jsonp)\(",
     re.IGNORECASE | re.MULTILINE,
 )
 _HARMLESS_VIRTUAL_TABLE = re.compile(
     r"using\s+(rtree|fts\d|virtual(spatialindex|elementary|knn))", re.IGNORECASE
 )
+_OPENING_FUNCTION = re.compile(r"ogr_geocode|ogr_datasource_load_layers|gdal_get_pixel_value", re.IGNORECASE)
 
 
 def is_json(head: bytes) -> bool:
     text = head.decode(evident_encoding(head) or "latin-1", errors="ignore")
-    return text.lstrip("\ufeff\x1e \t\r\n").startswith(("{", "["))
+    return bool(head) and text.lstrip("\ufeff\x1e \t\r\n")[:1] in ("{", "[", "")
 
 
 def recognise(file: MapFile) -> Format:
@@ -118,7 +122,10 @@ def isolated(file: MapFile, form: Format) -> Iterator[Path]:
                 _link(part, path.with_suffix(suffix))
         if form in (GEOPACKAGE, SPATIALITE):
             tables = _query(path, "SELECT sql FROM sqlite_master WHERE type = 'table' AND rootpage = 0")
-            if not all(map(_HARMLESS_VIRTUAL_TABLE.search, tables)):
+            views = _query(path, "SELECT sql FROM sqlite_master WHERE type = 'view'")
+            if not all(map(_HARMLESS_VIRTUAL_TABLE.search, tables)) or any(
+                map(_OPENING_FUNCTION.search, views)
+            ):
                 raise _refers_elsewhere(file)
         yield path
 

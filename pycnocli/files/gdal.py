@@ -105,7 +105,7 @@ def layer_names(path: Path, form: Format, source: str) -> list[str]:
     with _opening(path, form, source, Notices()):
         if form is formats.GML:  # listing takes no options, and must not fetch a schema
             return _gml_layer_names(path)
-        return [name for name, geometry_type in pyogrio.list_layers(path) if geometry_type]
+        return [name for name, geometry_type in pyogrio.list_layers(f"{form.prefix}{path}") if geometry_type]
 
 
 def _gml_layer_names(path: Path) -> list[str]:
@@ -138,11 +138,11 @@ def read_features(
     elif form.suffix == ".csv":
         options["encoding"] = encoding or "UTF-8"
     with _opening(path, form, source, notices):
-        info = pyogrio.read_info(path, **options)
+        info = pyogrio.read_info(f"{form.prefix}{path}", **options)
         check_size(source, units=0 if where else info["features"])
         with _filtering(where, source, list(info["fields"])):
             meta, fids, wkb, arrays = pyogrio.raw.read(
-                path,
+                f"{form.prefix}{path}",
                 where=where,
                 max_features=limits.MAX_UNITS + 1 if where else None,
                 return_fids=True,
@@ -153,7 +153,7 @@ def read_features(
         columns = [_plain_values(array, kind) for array, kind in zip(arrays, types, strict=True)]
         for index, (name, array) in enumerate(zip(names, arrays, strict=True)):
             if types[index] == "int64" and array.dtype.kind == "f" and (abs(array) >= _EXACT_IN_FLOAT).any():
-                columns[index] = _exact_integers(path, name, fids, options)
+                columns[index] = _exact_integers(f"{form.prefix}{path}", name, fids, options)
     if len(fids) < info["features"] and not where and form is not formats.SHAPEFILE:
         raise InputError(f"{source} is cut short: it has {len(fids):,} of its {info['features']:,} features")
     if formats.has_curves(path, form, info["layer_name"]):
@@ -219,7 +219,7 @@ def _nested(text: str | None) -> Any:
     return text
 
 
-def _exact_integers(path: Path, name: str, fids: NDArray[np.int64], options: dict[str, Any]) -> list[Any]:
+def _exact_integers(path: str, name: str, fids: NDArray[np.int64], options: dict[str, Any]) -> list[Any]:
     """Read a column again without its nulls, so that it does not pass through floats."""
     import pyogrio.raw
 

@@ -89,4 +89,6 @@ def _parse_carefully(text: str, source: str) -> Parsed:
         except ValueError:
             raise InputError(f"{source} has a number with thousands of digits") from None
         documents.append(document)
+    if not documents:
+        raise InputError(f"{source} is empty")
     return documents, renamed

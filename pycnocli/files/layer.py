@@ -14,7 +14,7 @@ import pyproj
 from numpy.typing import ArrayLike, NDArray
 
 from pycnocli.errors import InputError, Notices
-from pycnocli.files.names import distinct_names
+from pycnocli.files.names import distinct_names, matching_names
 from pycnocli.files.text import excerpt, quoted
 
 # A GeoJSON feature less its geometry: "properties", and "id" and foreign members where it has them.
@@ -35,6 +35,7 @@ class Layer:
     crs: pyproj.CRS
     records: Sequence[Record]
     field_types: Mapping[str, str] = field(default_factory=dict)  # numpy's names, if the format has types
+    has_cut_names: bool = False  # as a Shapefile's columns have
     id_name: str = "id"  # what the format calls its feature ids
     members: Mapping[str, Any] = field(default_factory=dict)  # of a GeoJSON collection: its licence, say
     positions: NDArray[np.intp] | None = None  # in the file, once some features have been left out
@@ -80,6 +81,10 @@ class Layer:
     @cached_property
     def _column_names(self) -> list[str]:
         return column_names(self.records)
+
+    def columns_like(self, name: str) -> list[str]:
+        """The columns that `name` may mean: itself, or else those in another case or cut short."""
+        return matching_names(name, self._column_names, are_cut=self.has_cut_names)
 
     def values(self, name: str) -> list[Any]:
         """A column, with None where it is null or absent."""
@@ -187,7 +192,7 @@ def _name_column(records: Sequence[Record]) -> str | None:
     for name in (columns[key] for key in candidates if key in columns):
         texts = {value for value in column_values(sample, name) if isinstance(value, str)}
         # The name of the state that all the counties lie in tells none of them apart.
-        if sum(any(map(str.isalpha, text)) for text in texts) > len(sample) / 2:
+        if sum(any(map(str.isalpha, text)) for text in texts) >= len(sample) / 2:
             return name
     return None
 

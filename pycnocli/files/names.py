@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 DBF_NAME_BYTES = 10
@@ -13,12 +14,12 @@ def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFC", name).casefold().split())
 
 
-def matching_names(wanted: str, names: Sequence[str]) -> list[str]:
-    """The names that fit `wanted` best: exactly, else loosely, else as a Shapefile would cut it."""
+def matching_names(wanted: str, names: Sequence[str], *, are_cut: bool = False) -> list[str]:
+    """The names that fit `wanted` best: exactly, else loosely, else as cut, if they are a Shapefile's."""
     if wanted in names:
         return [name for name in names if name == wanted]
     loose = [name for name in names if folded(name) == folded(wanted)]
-    if loose or len(wanted.encode(errors="replace")) <= DBF_NAME_BYTES:
+    if loose or not are_cut or len(wanted.encode(errors="replace")) <= DBF_NAME_BYTES:
         return loose
     cuts = {folded(wanted[:DBF_NAME_BYTES]), folded(cut(wanted, DBF_NAME_BYTES))}
     exact_cuts = [name for name in names if folded(name) in cuts]
@@ -46,7 +47,13 @@ def free_name(name: str, taken: Iterable[str], size: int | None = None) -> str:
 
 def distinct_names(names: Sequence[str]) -> list[str]:
     """`names` with each repeat numbered."""
-    result: list[str] = []
+    taken = {name.casefold() for name in names}
+    uses: Counter[str] = Counter()
+    result = []
     for name in names:
-        result.append(free_name(name, [*names, *result]) if name in result else name)
+        uses[name] += 1
+        while uses[name] > 1 and f"{name}_{uses[name]}".casefold() in taken:
+            uses[name] += 1
+        result.append(name if uses[name] == 1 else f"{name}_{uses[name]}")
+        taken.add(result[-1].casefold())
     return result

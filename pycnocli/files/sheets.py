@@ -37,14 +37,14 @@ Rating = Callable[[list[str]], int]
 class Sheet:
     source: str
     header: list[str]
-    rows: list[Row]  # none empty, and each as long as the header
+    rows: list[Row]  # none of them empty
     numbers: list[int]  # of the rows, as a spreadsheet or an editor counts them
     usual_decimal: str = "."
     guessed_encoding: str | None = None
 
     def column(self, name: str) -> list[Any]:
         index = self.header.index(name)
-        return [row[index] for row in self.rows]
+        return [row[index] if index < len(row) else None for row in self.rows]
 
 
 def read_sheet(path: str | Path, rate: Rating, *, encoding: str | None, notices: Notices) -> Sheet:
@@ -99,7 +99,7 @@ def _tabulate(
             raise InputError(
                 f"{source} has more than the limit of {limits.MAX_UNITS:,} rows; filter it first"
             )
-        rows.append([*row, *[None] * (len(header) - len(row))])
+        rows.append(row)
         numbers.append(number)
     return header, rows, numbers
 

@@ -12,7 +12,7 @@ from pycnocli.errors import InputError, Notices, UsageError, counted, listing
 from pycnocli.files.encoding import own_up_to_guess
 from pycnocli.files.keys import key_text, match_keys
 from pycnocli.files.layer import Layer
-from pycnocli.files.names import folded, free_name, matching_names
+from pycnocli.files.names import folded, free_name
 from pycnocli.files.numerals import Number, is_missing, is_number, parse_column
 from pycnocli.files.sheets import Sheet, read_sheet
 from pycnocli.files.text import excerpt, quoted
@@ -43,7 +43,7 @@ def join_table(
     sheet = read_sheet(path, rate, encoding=encoding, notices=notices)
     key_title = _find_title(sheet, table_key, f"name its key with --join {excerpt(map_key)}=TABLE_KEY")
     in_table = [name for name in columns if _titled(name, sheet.header)]
-    wanted = [name for name in columns if name in in_table or not matching_names(name, layer.column_names())]
+    wanted = [name for name in columns if name in in_table or not layer.columns_like(name)]
     titles = {
         name: _find_title(sheet, name, "give -c one of those") for name in (wanted if in_table else columns)
     }
@@ -60,7 +60,7 @@ def join_table(
 
 def _map_keys(layer: Layer, key: str) -> list[str | None]:
     names = layer.column_names()
-    fitting = matching_names(key, names)
+    fitting = layer.columns_like(key)
     has_ids = any(each is not None for each in layer.ids())
     if len(fitting) == 1:
         return list(map(key_text, layer.values(fitting[0])))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from pycnocli.errors import InputError, Notices, listing
 from pycnocli.files.layer import Layer
-from pycnocli.files.names import folded, matching_names
+from pycnocli.files.names import folded
 from pycnocli.files.numerals import Number, is_missing, is_number, parse_column
 from pycnocli.files.text import excerpt, quoted
 
@@ -64,8 +64,7 @@ def _as_float(number: Number | None) -> float:
 def _find_counts(layer: Layer, column: str, notices: Notices) -> str:
     if column in layer.aliases:
         return layer.aliases[column]
-    names = layer.column_names()
-    fitting = matching_names(column, names)
+    fitting = layer.columns_like(column)
     if not fitting:
         raise InputError(f"{layer.source} has no column {quoted(column)}; {_alternatives(layer)}")
     if len(fitting) > 1:

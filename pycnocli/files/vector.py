@@ -122,7 +122,7 @@ class _Dataset:
         if self._format is formats.SHAPEFILE:
             return [None]
         names = gdal.layer_names(self._isolated, self._format, self.file.source)
-        return [None] if names == [self._isolated.stem] and not self._format.has_ids else names
+        return [None] if names == [self._isolated.stem] and not self._format.names_layers else names
 
     def read(self, name: str | None, request: _Request) -> Layer:
         if self._format is None:
@@ -175,8 +175,9 @@ class _Dataset:
             shapes,
             crs,
             records,
-            features.field_types,
-            features.id_name,
+            field_types=features.field_types,
+            has_cut_names=form is formats.SHAPEFILE,
+            id_name=features.id_name,
             positions=positions,
             repeats=features.repeats,
         )
@@ -216,7 +217,9 @@ def _layers(path: str | Path, encoding: str | None, notices: Notices) -> Iterato
 
 def _choose(layers: _Layers, wanted: str | None, source: str) -> tuple[_Dataset, str | None]:
     if not layers:
-        raise InputError(f"{source} has no layer with geometry; a table of counts goes with --table")
+        raise InputError(
+            f"{source} has no layer with geometry, or is cut short; a table of counts goes with --table"
+        )
     names = listing(map(excerpt, layers), most=20)
     if wanted is None:
         if len(layers) > 1:
