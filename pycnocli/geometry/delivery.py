@@ -12,11 +12,11 @@ from pyproj.exceptions import CRSError
 
 from pycnocli.errors import PromiseError, UsageError
 from pycnocli.geometry import seam
-from pycnocli.geometry.bending import carry, within_longitudes, wrapped
+from pycnocli.geometry.bending import carry, densified, within_longitudes, wrapped
 from pycnocli.geometry.borders import Borders
 from pycnocli.geometry.motion import Mapping, Move
 from pycnocli.geometry.overlaps import arc_lines
-from pycnocli.geometry.plane import WGS84, Plane, is_lonlat
+from pycnocli.geometry.plane import WGS84, Box, Plane, is_lonlat
 from pycnocli.geometry.polygons import gathered, invalid
 from pycnocli.kernels import Flags, Floats, Ints
 
@@ -64,6 +64,8 @@ def deliver(borders: Borders, plane: Plane, crs: pyproj.CRS, room: int) -> np.nd
             if not _jumps(result.after, result.after.xy).any():
                 return _checked(result.after.shapes(), crs, sure=not len(result.stuck))
         return _checked(_cut(borders, mapping, room), crs, sure=False)
+    if plane.walls is not None and _shrinks_pole(borders, mapping, plane.walls):
+        return _checked(_with_pointed_poles(borders, mapping, plane.walls[3], room), crs, sure=False)
     moved = mapping(borders.xy)
     if not is_lonlat(crs) and _is_torn(borders, mapping, moved):
         raise PromiseError(f"the cartogram lies across the edge of {crs.name!r}; {REMEDY}")
@@ -120,6 +122,26 @@ def _is_torn(borders: Borders, mapping: Mapping, moved: Floats) -> bool:
         edges, np.full(len(edges), 0.5)
     )
     return bool((np.hypot(*off.T) > 0.45 * after.lengths[edges]).any())
+
+
+def _shrinks_pole(borders: Borders, mapping: Mapping, walls: Box) -> bool:
+    """Whether the map lies along a polar wall that is a point in the other CRS, as in Mollweide's."""
+    _, south, east, north = walls
+    if borders.bounds[1] > south and borders.bounds[3] < north:
+        return False
+    pole, beside, centre = mapping(np.array([[0, north], [east / 2, north], [0, 0]]))
+    return bool(np.hypot(*(beside - pole)) < 1e-3 * np.hypot(*(pole - centre)))
+
+
+def _with_pointed_poles(borders: Borders, mapping: Mapping, north: float, room: int) -> np.ndarray:
+    def pointed(xy: Floats) -> Floats:
+        return mapping(np.where(np.abs(xy[:, 1:]) < north, xy, xy * (0, 1)))
+
+    borders = densified(borders, pointed)
+    at_pole = np.abs(borders.xy[:, 1]) >= north
+    return _untangled(
+        borders, pointed, pointed(borders.xy), room, at_pole | np.roll(at_pole, -1)
+    ).after.shapes()
 
 
 def _jumps(borders: Borders, lonlat: Floats) -> Flags:

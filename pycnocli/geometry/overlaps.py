@@ -42,7 +42,7 @@ def overlapping(shapes: np.ndarray, borders: Borders, crossed: Ints) -> Flags:
     (arc, sign, _), arcs = borders.uses(), len(borders.sides)
     faulty = np.bincount(2 * arc + (sign < 0), minlength=2 * arcs).reshape(-1, 2).max(axis=1) > 1
     if len(crossed):  # of two edges that cross, only the longer is said to be in conflict
-        edges = shapely.STRtree(shapely.linestrings(borders.xy[crossed[:, None] + [0, 1]]))
+        edges = shapely.STRtree(shapely.linestrings(borders.xy[np.column_stack([crossed, crossed + 1])]))
         faulty[borders.arc[crossed]] = faulty[edges.query(arc_lines(borders), predicate="crosses")[0]] = True
     # Any other overlap is ringed by arcs that have a unit on one side only, so those tell if there is one.
     coast = np.flatnonzero(borders.sides.min(axis=1) < 0)

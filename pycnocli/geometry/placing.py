@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pyproj
@@ -17,7 +18,7 @@ from pycnocli.errors import InputError, Notices
 from pycnocli.geometry import seam
 from pycnocli.geometry.bending import carry, densified, shortened, within_longitudes
 from pycnocli.geometry.borders import Borders, weld
-from pycnocli.geometry.choice import choose_plane
+from pycnocli.geometry.choice import MERCATOR_LIMIT, choose_plane
 from pycnocli.geometry.motion import Mapping
 from pycnocli.geometry.plane import EARTH_RADIUS, WGS84, Plane, is_lonlat, is_torn, transform
 from pycnocli.geometry.polygons import gathered, renested, valid
@@ -26,6 +27,7 @@ from pycnocli.kernels import Flags, Floats, Ints
 
 LONGEST_EDGE = 2.0  # degrees of arc, over which a projected edge is still close to a parabola
 ANTIPODE = 5.0  # degrees around it that are left out of other layers: there the plane has its rim
+OUTLINE_ERRORS = (1e-9, 1e-7, 1e-5, 1e-3)  # of the distance from the origin; more is a wrong CRS
 INSIDE_TEAR = 1e-9  # degrees, enough for PROJ to tell which side of a tear a vertex is on
 
 
@@ -60,6 +62,9 @@ def place(
         shapes, crs = seam.folded(_in_degrees(borders, crs), plane.meridian), WGS84
         borders, features = coverage(shapes, features, repairs, near_misses=False)
 
+    if is_lonlat(crs) and _loses_polar_caps(borders, plane):
+        defect = f"{plane.crs.name!r} ends at latitude {MERCATOR_LIMIT:.2f}°"
+        notices.mend(defect, "left out the land beyond", "choose another --work-crs")
     if plane.native:
         borders, sound = _within_walls(borders, plane)
     else:
@@ -161,6 +166,12 @@ def _projected(borders: Borders, crs: pyproj.CRS, plane: Plane) -> tuple[Borders
     return result.after, not (meeting.any() or len(result.stuck)) and bool((result.after.areas > 0).all())
 
 
+def _loses_polar_caps(lonlat: Borders, plane: Plane) -> bool:
+    if plane.walls is None or np.abs(lonlat.bounds[1::2]).max() <= MERCATOR_LIMIT:
+        return False
+    return bool(plane.unproject(np.array([[0.0, plane.walls[3]]]), WGS84)[0, 1] < 90)
+
+
 def _within_walls(borders: Borders, plane: Plane) -> tuple[Borders, bool]:
     """A world in its own CRS may have been rounded to just beyond the walls."""
     if plane.walls is None:
@@ -174,19 +185,28 @@ def _meets_a_tear(borders: Borders, crs: pyproj.CRS, plane: Plane) -> bool:
     if borders.extent * _degrees_per_unit(crs) < 90 and not plane.torn:
         return False
     borders = _with_short_edges(borders, crs)
-    lon = _finite(transform(borders.xy, crs, WGS84), crs)[:, 0]
+    lon = transform(borders.xy, crs, WGS84)[:, 0]
+    if not np.isfinite(lon).all():
+        return True
     from_tear = (lon - plane.meridian + 180) % 360
     if plane.torn and (np.abs(np.diff(from_tear)) > 180)[borders.is_edge[:-1]].any():
         return True
     return bool((np.abs(lon) > 180 - seam.NEAR_SEAM).any()) and (plane.torn or is_torn(crs))
 
 
+def _lonlat(xy: Floats, crs: pyproj.CRS) -> Floats:
+    """Vertices on the outline of a world map are often rounded to just outside it: draw those in."""
+    lonlat = transform(xy, crs, WGS84)
+    for shrinkage in OUTLINE_ERRORS:
+        outside = ~np.isfinite(lonlat[:, 0])
+        lonlat[outside] = transform(xy[outside] * (1 - shrinkage), crs, WGS84)
+    return _finite(lonlat, crs)
+
+
 def _in_degrees(borders: Borders, crs: pyproj.CRS) -> np.ndarray:
     """Projected borders as valid polygons in WGS 84, cut at ±180°."""
 
-    def mapping(xy: Floats) -> Floats:
-        return _finite(transform(xy, crs, WGS84), crs)
-
+    mapping = partial(_lonlat, crs=crs)
     borders, _ = within_longitudes(_with_short_edges(borders, crs), mapping, LONGEST_EDGE)
     borders = densified(borders, mapping, lonlat_areas=borders.areas * _degrees_per_unit(crs) ** 2)
     shapes = seam.squared_off(borders.moved(mapping(borders.xy)).shapes())
@@ -197,7 +217,7 @@ def _leaves_region(borders: Borders, crs: pyproj.CRS, plane: Plane) -> bool:
     if plane.region is None:
         return False
     west, south, east, north = plane.region
-    lon, lat = _finite(transform(borders.xy, crs, WGS84), crs).T
+    lon, lat = _lonlat(borders.xy, crs).T
     return bool((((lon - west) % 360 > east - west) | (lat < south) | (lat > north)).any())
 
 

@@ -106,7 +106,7 @@ class Plane:
 
         with np.errstate(invalid="ignore"):
             points, aim, miss = attempt(xy, xy)
-            rough = np.flatnonzero(np.isfinite(miss) & (miss * self.metres > POLISHED))
+            rough = np.flatnonzero((miss * self.metres > POLISHED) & (miss * self.metres < ASTRAY))
             for _ in range(MOST_POLISHES):
                 again, aim[rough], left = attempt(aim[rough], xy[rough])
                 better = left < miss[rough]

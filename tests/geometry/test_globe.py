@@ -19,9 +19,10 @@ ROOM = 100_000
 
 def graticule_area(width: float, south: float, north: float) -> float:
     """Square metres between two parallels of WGS 84, over so many degrees of longitude."""
-    e, sine = np.sqrt(WGS84.get_geod().es), np.sin(np.radians([south, north]))
+    ellipsoid = pyproj.Geod(ellps="WGS84")
+    e, sine = np.sqrt(ellipsoid.es), np.sin(np.radians([south, north]))
     q = sine / (1 - (e * sine) ** 2) + np.arctanh(e * sine) / e
-    return float(np.radians(width) * WGS84.get_geod().b ** 2 / 2 * (q[1] - q[0]))
+    return float(np.radians(width) * ellipsoid.b**2 / 2 * (q[1] - q[0]))
 
 
 def placed(shapes: Sequence[shapely.Geometry], crs: int | str = 4326, work_crs: str | None = None) -> Placed:
@@ -161,6 +162,26 @@ def test_mercator_is_reprojected(crs: int, lonlat: shapely.Geometry, width: floa
     written(map_)
 
 
+def test_a_world_whose_outline_was_rounded_outwards() -> None:
+    band = projected(box(-180, -60, 180, 60).segmentize(1), 4326, "ESRI:54030")
+    map_ = placed([shapely.transform(band, lambda xy: xy * (1 + 1e-8))], "ESRI:54030")
+    assert map_.borders.areas == pytest.approx([graticule_area(360, -60, 60)], rel=1e-4)
+
+
+def test_mercator_leaves_out_the_poles() -> None:
+    notices = Notices()
+    map_ = place(np.array([box(-180, -90, 180, -60)]), WGS84, ["a"], notices, work_crs="EPSG:3857")
+    assert written(map_)[0].bounds == pytest.approx((-180, -np.degrees(np.arctan(np.sinh(np.pi))), 180, -60))
+    assert "85.05°" in notices.messages[0]
+
+
+def test_a_world_written_with_pointed_poles() -> None:
+    map_ = placed([box(-180, -90, 0, -60), box(0, -90, 180, -60), box(-180, -60, 180, 90)])
+    shapes = deliver(map_.borders, map_.plane, pyproj.CRS("ESRI:54009"), ROOM)
+    assert shapely.is_valid(shapes).all() and shapely.coverage_is_valid(shapes)
+    assert shapely.area(shapes) == pytest.approx(map_.borders.areas, rel=0.01)  # PROJ's is on a sphere
+
+
 def test_a_mirrored_crs() -> None:
     lonlat = [box(14, 49, 15, 50), box(15, 49, 16, 50)]
     map_ = placed(lonlat, work_crs="EPSG:5513")  # Krovak's axes point south and west
@@ -172,7 +193,7 @@ def test_a_mirrored_crs() -> None:
 
 @pytest.mark.parametrize("work_crs", ["EPSG:3857", "EPSG:8857", "ESRI:54009", "+proj=eqearth +lon_0=150"])
 def test_a_world_on_a_plane_of_the_users(work_crs: str) -> None:
-    map_ = placed([box(-180, -90, 180, -60), box(-100, -40, 20, 40), box(150, 0, 200, 40)], work_crs=work_crs)
+    map_ = placed([box(-180, -80, 180, -60), box(-100, -40, 20, 40), box(150, 0, 200, 40)], work_crs=work_crs)
     if map_.plane.area_true:
         assert map_.borders.areas[1] == pytest.approx(graticule_area(120, -40, 40), rel=0.01)
     written(map_, error=1e-6)
