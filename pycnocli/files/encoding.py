@@ -19,6 +19,7 @@ _MARKS = (
 # What Windows saves for Cyrillic, Greek, Hebrew, Arabic, Thai, Japanese, Chinese and Korean.
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "cp949", "cp950"]
 _SAMPLE_BYTES = 2**20
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 
 
 def check_encoding(name: str) -> str:
@@ -77,6 +78,11 @@ def decode(data: bytes, source: str, encoding: str | None) -> tuple[str, str | N
                 f"{source} is not valid {known.removesuffix('-sig')} at byte {error.start:,}; "
                 "check that it is complete, or give the right --encoding"
             ) from None
+    # One byte that was pasted in from elsewhere must not garble all the rest.
+    text = data.decode(errors="surrogateescape")
+    strays = len(_STRAY_BYTE.findall(text))
+    if len(re.findall(r"[^\x00-\x7f]", text)) >= 3 * strays:
+        return _STRAY_BYTE.sub(lambda stray: chr(ord(stray[0]) & 0xFF), text), "UTF-8 with some Latin-1"
     guess = guess_code_page(data)
     return data.decode(guess), guess
 

@@ -17,7 +17,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from pycnocli.errors import InputError
-from pycnocli.files.encoding import evident_encoding
+from pycnocli.files.encoding import decode, evident_encoding
 from pycnocli.files.sources import MapFile, parts_of
 
 
@@ -118,6 +118,8 @@ def isolated(file: MapFile, form: Format) -> Iterator[Path]:
         for suffix, part in parts.items():
             if suffix == ".gpkg-wal":
                 shutil.copyfile(part, path.with_suffix(suffix))
+            elif suffix == ".prj":  # pyogrio fails on one that is not UTF-8
+                path.with_suffix(suffix).write_bytes(decode(part.read_bytes(), file.source, None)[0].encode())
             elif suffix != form.suffix and not (suffix == ".xsd" and _contains(part, rb"<(\w+:)?include\b")):
                 _link(part, path.with_suffix(suffix))
         if form in (GEOPACKAGE, SPATIALITE):
@@ -164,5 +166,5 @@ def _query(path: Path, sql: str, *parameters: str) -> list[str]:
     try:
         with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as database:
             return [str(row[0]) for row in database.execute(sql, parameters)]
-    except sqlite3.Error:
+    except (sqlite3.Error, UnicodeError):
         return []

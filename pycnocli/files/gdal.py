@@ -178,6 +178,7 @@ def read_features(
 def _prepare_shapefile(path: Path, source: str, notices: Notices) -> None:
     import pyogrio
 
+    shapefile.discard_broken_prj(path, source, notices)
     if not path.with_suffix(".shx").exists():
         shapefile.check_parts(path, source, notices)
         # The index holds nothing that the .shp does not. It is rebuilt in our own folder.
@@ -272,8 +273,13 @@ def select(records: Sequence[Record], where: str, source: str) -> NDArray[np.int
     text = json.dumps({"type": "FeatureCollection", "features": features}, default=str)
     # pyogrio hands bytes to GDAL as a file of unknown format, which the records must not be able to sway.
     data = text.replace("[", "[" + " " * 8192, 1).encode()
-    with configured(**_READING), _filtering(where, source, columns):
-        meta, _, _, arrays = pyogrio.raw.read(data, where=where, read_geometry=False, datetime_as_string=True)
+    try:
+        with configured(**_READING), _filtering(where, source, columns):
+            meta, _, _, arrays = pyogrio.raw.read(
+                data, where=where, read_geometry=False, datetime_as_string=True
+            )
+    except gdal_errors() as error:
+        raise InputError(f"cannot apply --where to {source}: {excerpt(error, 160)}") from None
     return np.asarray(arrays[list(meta["fields"]).index(position)], dtype=np.intp)
 
 

@@ -19,10 +19,11 @@ from pycnocli.files.shapes import Shapes, check_finite, own_up_to_closing, own_u
 
 _GEOMETRY_TYPES = ("Point", "MultiPoint", "LineString", "MultiLineString", "Polygon", "MultiPolygon",
                    "GeometryCollection")  # fmt: skip
-# Members that describe the old geometry or the old file, and would be untrue of the output.
-_NOT_KEPT_ON_FEATURE = frozenset({"type", "geometry", "bbox", "crs"})
-_NOT_KEPT_ON_COLLECTION = frozenset(
-    {"type", "features", "bbox", "crs", "name", "xy_coordinate_resolution", "z_coordinate_resolution"}
+# Members (some of them JSON-FG's) that describe the old geometry or the old file, and
+# would be untrue of the output.
+_NOT_KEPT_ON_FEATURE = frozenset({"type", "geometry", "bbox", "crs", "place", "coordRefSys"})
+_NOT_KEPT_ON_COLLECTION = _NOT_KEPT_ON_FEATURE.union(
+    ("features", "name", "conformsTo", "xy_coordinate_resolution", "z_coordinate_resolution")
 )
 _MALFORMED = (TypeError, ValueError, LookupError, AttributeError, OverflowError, shapely.errors.ShapelyError)
 

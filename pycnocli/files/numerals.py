@@ -20,8 +20,8 @@ _MISSING = frozenset(
      ".", "..", "...", "…", ":"}
 )  # fmt: skip
 _INFINITE = re.compile(r"[+-]?(inf|infinity|∞)", re.IGNORECASE | re.ASCII)
-# Typographic spaces, apostrophes and minus signs.
-_PLAIN = str.maketrans("\u00a0\u2007\u2009\u202f’−", "    '-", "\u200b\u200e\u200f\ufeff")
+# Typographic spaces, apostrophes and minus signs, and full-width punctuation.
+_PLAIN = str.maketrans("\u00a0\u2007\u2009\u202f’−．，", "    '-.,", "\u200b\u200e\u200f\ufeff")
 _LONGEST = 400  # characters; a float overflows before that
 
 
@@ -110,7 +110,7 @@ def parse_column(
         and not need_comma
         and (doubtful := [text for text in texts if point[text] != comma[text]])
     ):
-        decimal = _likelier_decimal(doubtful, texts, usual_decimal)
+        decimal = _likelier_decimal(doubtful, values, usual_decimal)
         role = "a decimal mark" if decimal in doubtful[0] else "a thousands separator"
         notices.mend(
             f"{title} has numbers such as {shown(doubtful[0])}, which can be read in two ways",
@@ -120,13 +120,13 @@ def parse_column(
     return [readings[decimal][value] if isinstance(value, str) else value for value in values]
 
 
-def _likelier_decimal(doubtful: list[str], texts: list[str], usual: str) -> str:
+def _likelier_decimal(doubtful: list[str], values: list[Number | str | None], usual: str) -> str:
     """The decimal mark of a column in which every mark has three digits after it, as in 1.234."""
     marks = {mark for mark in _GRAMMARS for text in doubtful if mark in text}
     if len(marks) == 2:
         return usual
     # Fractions would not all have three places if some numbers have none; thousands would.
-    has_bare = any(text.isdigit() and int(text) for text in texts)
+    has_bare = any(re.fullmatch(r"[1-9]\d{0,2}", str(value)) for value in values)
     if has_bare and (len(doubtful) > 1 or doubtful[0].endswith("0")):
         return "," if "." in marks else "."
     return usual

@@ -8,6 +8,8 @@ import struct
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
+import pyproj
+
 from pycnocli.errors import InputError, Notices
 from pycnocli.files.encoding import check_encoding, decodes, guess_code_page, own_up_to_guess
 from pycnocli.files.text import quoted
@@ -16,6 +18,7 @@ from pycnocli.files.text import quoted
 RAW_BYTES = "ISO-8859-1"
 
 _HEADER_BYTES = 100
+_DBF_HEADER_BYTES = 32
 _INDEX_ENTRY_BYTES = 8
 _LANGUAGE_BYTE = 29
 # This language stands for whatever the writer's Windows used, which most often is cp1252.
@@ -31,15 +34,15 @@ _CODE_PAGES = {
 def check_parts(shp: Path, source: str, notices: Notices) -> None:
     """Refuse parts that are cut short or disagree, which GDAL would read as features with nulls."""
     shx, dbf = shp.with_suffix(".shx"), shp.with_suffix(".dbf")
-    for part in filter(Path.exists, (shp, shx)):
-        if part.stat().st_size < max(_HEADER_BYTES, 2 * struct.unpack_from(">I", _header(part), 24)[0]):
-            raise _cut_short(source, part)
+    for part in filter(Path.exists, (shp, shx, dbf)):
+        if is_cut_short(part):
+            raise InputError(
+                f"{source} is cut short: its {part.suffix} file ends midway; fetch or copy it again"
+            )
     if not dbf.exists():
         notices.warn(f"{source} has no .dbf file beside it, and so no columns")
         return
-    rows, header_size, row_size = struct.unpack_from("<IHH", _header(dbf), 4)
-    if dbf.stat().st_size < max(32, header_size + rows * row_size):
-        raise _cut_short(source, dbf)
+    (rows,) = struct.unpack_from("<I", _header(dbf), 4)
     if shx.exists() and (shapes := (shx.stat().st_size - _HEADER_BYTES) // _INDEX_ENTRY_BYTES) != rows:
         raise InputError(
             f"{source} has {shapes:,} shapes but {rows:,} rows in its .dbf, so they cannot be paired; "
@@ -47,13 +50,31 @@ def check_parts(shp: Path, source: str, notices: Notices) -> None:
         )
 
 
+def discard_broken_prj(shp: Path, source: str, notices: Notices) -> None:
+    """Remove our copy of a .prj over which GDAL would refuse the whole file, --src-crs or not."""
+    prj = shp.with_suffix(".prj")
+    if prj.exists() and "[" in (wkt := prj.read_text(encoding="utf-8")):
+        try:
+            pyproj.CRS.from_wkt(wkt.strip("\0 \t\r\n"))
+        except pyproj.exceptions.CRSError:
+            prj.unlink()
+            notices.warn(f"{source} has a .prj file that cannot be understood; ignored it")
+
+
 def _header(part: Path) -> bytes:
     with part.open("rb") as stream:
         return stream.read(_HEADER_BYTES).ljust(_HEADER_BYTES, b"\0")
 
 
-def _cut_short(source: str, part: Path) -> InputError:
-    return InputError(f"{source} is cut short: its {part.suffix} file ends midway; fetch or copy it again")
+def is_cut_short(part: Path) -> bool:
+    """Whether a part is smaller than its header says, or empty if it has none."""
+    size = 1
+    if part.suffix in (".shp", ".shx"):
+        size = max(_HEADER_BYTES, 2 * struct.unpack_from(">I", _header(part), 24)[0])
+    elif part.suffix == ".dbf":
+        rows, header_size, row_size = struct.unpack_from("<IHH", _header(part), 4)
+        size = max(_DBF_HEADER_BYTES, header_size + rows * row_size)
+    return part.stat().st_size < size
 
 
 def text_decoder(

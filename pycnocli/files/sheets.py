@@ -57,10 +57,10 @@ def read_sheet(path: str | Path, rate: Rating, *, encoding: str | None, notices:
     if data.startswith(b"PK\x03\x04"):
         return _read_workbook(data, source, rate, notices)
     text, guess = decode(data, source, encoding)
-    text = text.rstrip("\x00\x1a")
-    if "\x00" in text:
+    if "\x00" in text.partition("\n")[0]:
         raise InputError(f"{source} is not text; give --table a CSV, TSV or xlsx file, or give --encoding")
-    return _read_text(text, source, rate, guess)
+    # Fixed-width exports pad with zero bytes, and DOS ended a file with Ctrl-Z.
+    return _read_text(text.replace("\x00", "").rstrip("\x1a"), source, rate, guess)
 
 
 def _is_blank(cell: Any) -> bool:

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import base64
 import datetime
+import io
 import json
 import shutil
 import tempfile
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -22,6 +25,7 @@ from pycnocli.files.crs import exact_code
 from pycnocli.files.gdal import configured, gdal_errors, reason
 from pycnocli.files.layer import Layer
 from pycnocli.files.names import DBF_NAME_BYTES, cut, free_name
+from pycnocli.files.shapefile import is_cut_short
 from pycnocli.files.text import printable, quoted
 
 DRIVERS = {".gpkg": "GPKG", ".fgb": "FlatGeobuf", ".shp": "ESRI Shapefile"}
@@ -71,32 +75,49 @@ def write_with_gdal(layer: Layer, path: Path, final: Path, notices: Notices) -> 
     }[suffix]
     geometry_type = _geometry_type(layer, suffix, target)
     code = exact_code(layer.crs)
-    # pyogrio would take a "!" or ";" in the user's path for part of a URL.
-    with tempfile.TemporaryDirectory(prefix="pycnocli-") as scratch:
-        written = Path(scratch, "map" + suffix)
+    with _destination(path, final) as destination, configured(OGR_CURRENT_DATE=f"{_DATE}T00:00:00.000Z"):
         try:
-            with configured(OGR_CURRENT_DATE=f"{_DATE}T00:00:00.000Z"):
-                pyogrio.raw.write(
-                    written,
-                    shapely.to_wkb(layer.shapes),
-                    [field.values for field in fields.values()],
-                    list(fields),
-                    field_mask=[field.null for field in fields.values()],
-                    gdal_tz_offsets={name: f.zones for name, f in fields.items() if f.zones is not None},
-                    layer=_layer_name(final),
-                    driver=DRIVERS[suffix],
-                    geometry_type=geometry_type,
-                    crs=":".join(code) if code else layer.crs.to_wkt(),
-                    encoding="UTF-8",
-                    layer_options=options,
-                )
+            pyogrio.raw.write(
+                destination,
+                shapely.to_wkb(layer.shapes),
+                [field.values for field in fields.values()],
+                list(fields),
+                field_mask=[field.null for field in fields.values()],
+                gdal_tz_offsets={name: f.zones for name, f in fields.items() if f.zones is not None},
+                layer=_layer_name(final),
+                driver=DRIVERS[suffix],
+                geometry_type=geometry_type,
+                crs=":".join(code) if code else layer.crs.to_wkt(),
+                encoding="UTF-8",
+                layer_options=options,
+            )
         except gdal_errors() as error:
+            written = destination if isinstance(destination, Path) else path
             raise OutputError(f"cannot write {target}: {reason(error, written)}") from None
-        for part in sorted(Path(scratch).iterdir()):
-            ending = part.suffix.upper() if final.suffix.isupper() else part.suffix
-            shutil.copyfile(part, path if part == written else path.with_suffix(ending))
     for loss, names in losses.items():
         notices.warn(f"{target} {loss}: {listing(names)}; GeoJSON keeps everything as it is")
+
+
+@contextmanager
+def _destination(path: Path, final: Path) -> Iterator[io.BytesIO | Path]:
+    """Somewhere for GDAL to write, from where the result is copied to `path`.
+
+    GDAL can overlook a full disk, and pyogrio takes a "!" in a path for part of a URL.
+    """
+    if final.suffix.lower() != ".shp":
+        yield (memory := io.BytesIO())
+        path.write_bytes(memory.getbuffer())
+        return
+    with tempfile.TemporaryDirectory(prefix="pycnocli-") as scratch:
+        yield (shp := Path(scratch, "map.shp"))
+        parts = sorted(Path(scratch).iterdir())
+        if any(map(is_cut_short, parts)):
+            raise OutputError(
+                f"cannot write {printable(final)}: no room in {tempfile.gettempdir()}; set TMPDIR"
+            )
+        for part in parts:
+            ending = part.suffix.upper() if final.suffix.isupper() else part.suffix
+            shutil.copyfile(part, path if part == shp else path.with_suffix(ending))
 
 
 def _layer_name(final: Path) -> str:

@@ -43,6 +43,13 @@ def test_code_page_is_guessed_with_a_warning_or_given(path):
     assert not read(path, encoding="cp1252")[1]
 
 
+def test_a_stray_byte_does_not_garble_the_rest(path):
+    text = json.dumps(feature(polygon(), a="Čačak", b="Caf?"), ensure_ascii=False)
+    path.write_bytes(text.encode().replace(b"?", b"\xe9"))
+    layer, warnings = read(path)
+    assert layer.records[0]["properties"] == {"a": "Čačak", "b": "Café"} and "--encoding" in warnings
+
+
 def test_encoding_meant_for_the_table_leaves_utf8_alone(path):
     assert_is_the_usual_map(read(save_json(path, collection()), encoding="cp1251")[0])
 

@@ -126,6 +126,16 @@ def test_shapefile_with_a_part_missing(shp, part, warning):
     assert not shp.with_suffix(part).exists()
 
 
+def test_prj_in_a_code_page_or_unreadable(shp):
+    prj = shp.with_suffix(".prj")
+    prj.write_bytes(prj.read_bytes().replace(b"GCS_WGS_1984", b"G\xe9od\xe9sique"))
+    assert read(shp)[0].crs.is_geographic
+    for nonsense in "", 'PROJCS["cut sh', "UTM, I think":
+        prj.write_text(nonsense)
+        assert "--src-crs" in read(shp)[1]
+        assert_is_the_usual_map(read(shp, src_crs="EPSG:4326")[0])
+
+
 def test_shapefile_with_no_dbf_or_the_wrong_one(shp, tmp_path):
     save(tmp_path / "other.shp", frame(BOXES[:2])).with_suffix(".dbf").replace(shp.with_suffix(".dbf"))
     with pytest.raises(InputError, match="3 shapes but 2 rows"):

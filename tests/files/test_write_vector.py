@@ -157,3 +157,17 @@ def test_infinite_coordinates_are_refused(tmp_path):
     layer = layer_of(a=[1]).with_shapes([shapely.Point(np.inf, 0)], pyproj.CRS(4326))
     with pytest.raises(OutputError, match="feature 1"):
         write(layer, tmp_path / "out.geojson")
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_a_write_that_runs_out_of_room_at_the_very_end_fails(tmp_path, suffix):
+    resource = pytest.importorskip("resource")
+    layer = layer_of(n=list(range(50)))
+    write(layer, path := tmp_path / f"out{suffix}")
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (path.stat().st_size - 10, usual[1]))
+    try:
+        with pytest.raises((OSError, OutputError)):
+            write(layer, path)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
