@@ -59,7 +59,7 @@ def list_layers(path: str | Path, *, encoding: str | None = None) -> list[str]:
 
 @contextmanager
 def _collector_paused() -> Iterator[None]:
-    """Parsing makes a list for each vertex, and searching them all for cycles would triple its time."""
+    """Parsing makes a list for each vertex, which the collector would search for cycles again and again."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
