@@ -9,7 +9,7 @@ cache does not notice a change in another.
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -60,7 +60,7 @@ def usable_cores() -> int:
 def threads(number: int | None) -> Iterator[None]:
     """Let `in_slices` use this many threads; None is every usable core."""
     number = number or usable_cores()
-    with ThreadPoolExecutor(number) as pool:
+    with ThreadPoolExecutor(number, initializer=lambda: _pool.set(None)) as pool:
         token = _pool.set((pool, number) if number > 1 else None)
         try:
             yield
@@ -69,14 +69,18 @@ def threads(number: int | None) -> Iterator[None]:
             pool.shutdown(cancel_futures=True)
 
 
+def in_parallel(work: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+    """Map over the threads. Work that is already on one of them stays there."""
+    pool, _ = _pool.get() or (None, 1)
+    return list(pool.map(work, items) if pool and len(items) > 1 else map(work, items))
+
+
 def in_slices(work: Callable[..., T], size: int, *arguments: Any, least: int = 2048) -> list[T]:
     """Call `work(start, stop, *arguments)` on slices of range(size) of at least `least` items."""
     pool, number = _pool.get() or (None, 1)
-    slices = min(size // least, number * SLICES_PER_THREAD)
-    if pool is None or slices < 2:
-        return [work(0, size, *arguments)]
+    slices = max(min(size // least, number * SLICES_PER_THREAD), 1) if pool else 1
     cuts = [size * k // slices for k in range(slices + 1)]
-    return list(pool.map(lambda span: work(*span, *arguments), pairwise(cuts)))
+    return in_parallel(lambda span: work(*span, *arguments), list(pairwise(cuts)))
 
 
 @contextmanager

@@ -1,1 +1,24 @@
-"""The command line: the only package that prints or exits."""
+"""The command line: the only package that prints or exits.
+
+Commands import the pipeline inside their bodies, so that help and usage errors answer at once.
+"""
+
+from __future__ import annotations
+
+import click
+
+from pycnocli import __version__
+from pycnocli.cli.run import run
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="pycnocli")
+def cli() -> None:
+    """Make contiguous cartograms and smooth, mass-preserving densities from polygons with counts."""
+
+
+cli.add_command(run)
+
+
+def main() -> None:
+    cli(prog_name="pycnocli")

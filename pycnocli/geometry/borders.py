@@ -72,12 +72,11 @@ class Borders:
         local = self.xy - np.repeat(first, np.diff(self.arc_start), axis=0)
         # The step from one arc to the next ends on a local origin, and so adds nothing.
         bulge = np.add.reduceat(cross(local[:-1], local[1:]), self.arc_start[:-1])
-        arcs, sign = self._ring_uses()
+        arcs, sign, unit = self.uses()
         ring_sizes = np.diff(self.ring_start)
         origin = np.repeat(first[arcs[self.ring_start[:-1]]], ring_sizes, axis=0)
         twice = sign * (bulge[arcs] + cross(first[arcs] - origin, last[arcs] - origin))
-        uses = np.diff(self.ring_start[self.part_start[self.unit_start]])
-        return np.bincount(np.repeat(np.arange(self.units), uses), twice, self.units) / 2
+        return np.bincount(unit, twice, self.units) / 2
 
     @property
     def widths(self) -> Floats:
@@ -108,7 +107,7 @@ class Borders:
 
     def shapes(self) -> np.ndarray:
         """A MultiPolygon for each unit, shells anticlockwise."""
-        arcs, sign = self._ring_uses()
+        arcs, sign, _ = self.uses()
         steps = np.diff(self.arc_start)[arcs] - 1
         steps[self.ring_start[1:] - 1] += 1  # a ring's last arc also gives the closing vertex
         first = np.where(sign > 0, self.arc_start[arcs], self.arc_start[arcs + 1] - 1)
@@ -116,9 +115,11 @@ class Borders:
         nesting = (offsets(steps)[self.ring_start], self.part_start, self.unit_start)
         return shapely.from_ragged_array(shapely.GeometryType.MULTIPOLYGON, self.xy[vertices], nesting)
 
-    def _ring_uses(self) -> tuple[Ints, Ints]:
+    def uses(self) -> tuple[Ints, Ints, Ints]:
+        """For each arc of each ring in turn: the arc, its direction as 1 or -1, and the unit."""
         backwards = self.ring_arcs < 0
-        return np.where(backwards, ~self.ring_arcs, self.ring_arcs), np.where(backwards, -1, 1)
+        unit = np.repeat(np.arange(self.units), np.diff(self.ring_start[self.part_start[self.unit_start]]))
+        return np.where(backwards, ~self.ring_arcs, self.ring_arcs), np.where(backwards, -1, 1), unit
 
 
 def cross(a: Floats, b: Floats) -> Floats:

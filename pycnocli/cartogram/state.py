@@ -1,0 +1,73 @@
+"""A cartogram in the making: where the borders are, and the areas that they aim for."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pycnocli.cartogram.domain import Domain
+from pycnocli.cartogram.flow import Flow
+from pycnocli.cartogram.swell import Swell
+from pycnocli.geometry.borders import Borders
+from pycnocli.geometry.motion import Move, move
+from pycnocli.kernels import Floats
+
+Step = Flow | Swell
+
+# The gap kept between borders, over the largest coordinate: some 100 units in the last place,
+# enough to survive the trip to lon/lat.
+CLEARANCE = 2e-14
+# An edge is split when a step bends it by this share of the width of a unit beside it,
+BEND_PER_WIDTH = 0.03
+# though always for what the eye sees as a corner, and not for what it cannot see (over the extent),
+BEND_RANGE = (1e-4, 3e-4)
+# unless the unit is so thin that its edges would no longer follow its own field.
+MOST_BEND_PER_WIDTH = 0.2
+STEP_ROOM = 1 / 3  # of the vertices still allowed; later steps need the rest
+
+
+@dataclass(frozen=True)
+class State:
+    borders: Borders
+    targets: Floats  # the area that each unit should have
+    domain: Domain
+    most_vertices: int  # in the arcs
+
+    @cached_property
+    def ratios(self) -> Floats:
+        """Each unit's density over the mean: the factor by which it has yet to grow."""
+        return self.targets / self.borders.areas
+
+    @cached_property
+    def errors(self) -> Floats:
+        return np.abs(1 / self.ratios - 1)
+
+    @property
+    def worst(self) -> float:
+        return float(self.errors.max())
+
+    def attempt(self, step: Step, follow_bends: bool = True) -> Move:
+        """Move the borders by a step, which may leave some edges stuck."""
+        bend = None
+        if follow_bends:
+            narrower = np.append(self.borders.widths, np.inf)[self.borders.sides].min(axis=1)
+            visible = np.clip(BEND_PER_WIDTH * narrower, *np.multiply(BEND_RANGE, self.domain.extent))
+            bend = np.minimum(visible, MOST_BEND_PER_WIDTH * narrower)
+        clearance = CLEARANCE * max(map(abs, self.domain.bounds))
+        room = int(STEP_ROOM * max(self.most_vertices - len(self.borders.xy), 0))
+        return move(self.borders, step.forward, clearance, room, bend)
+
+    def stage(self, step: Step, done: Move, blur: float | None = None) -> Stage:
+        return Stage(step, done.before, replace(self, borders=done.after), blur)
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One step taken. Its map carries `before` to the borders of `state`, vertex for vertex."""
+
+    step: Step
+    before: Borders
+    state: State
+    blur: float | None  # of a flow pass, in cells

@@ -1,0 +1,54 @@
+"""Replenishing: bring each unit's mass to its count without putting steps back at the borders.
+
+The blur of the flow passes leaks mass from unit to unit and out to sea. Scaling each unit by its
+own factor would mend that with a step at every border. So the logarithms of those factors are
+blurred and applied, widely at first and then ever more narrowly, until what is left is too small
+to see; `exact` removes that.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pycnocli.density.blocks import block_masses, block_shape, blurred, modulate
+from pycnocli.geometry.coverage import Coverage
+from pycnocli.kernels import Floats
+
+WIDEST = 1 / 32  # the first blur, over the long side of the raster
+ROUNDS = 8  # at each width; more would only build ridges in pursuit of units narrower than the blur
+INVISIBLE = 2e-3  # a step at a border, in the logarithm
+MOST_BLOCKS = 2_000_000  # on a raster so fine, a blur of two cells or more is narrow enough
+POWER = 0.0
+
+
+def balance(coverage: Coverage, counts: Floats, raster: Floats) -> None:
+    """Correct a raster of mass per whole cell, in place."""
+    size = max(int(WIDEST * max(raster.shape)), 1)
+    while size >= 1 and raster.size / size**2 <= MOST_BLOCKS:
+        correction, done = _correction(coverage, counts, raster, size)
+        modulate(raster, correction, size)
+        if done:
+            return
+        size //= 2
+
+
+def _correction(coverage: Coverage, counts: Floats, raster: Floats, size: int) -> tuple[Floats, bool]:
+    """The logarithm of the factor for each block, and whether the raster was already close enough."""
+    shape = block_shape(raster.shape, size)
+    unit, block, mass, area = block_masses(coverage, raster, size)
+    live = (mass > 0) & (counts[unit] > 0)
+    unit, block, mass, area = unit[live], block[live], mass[live], area[live]
+    area = area * (mass / area) ** POWER
+
+    def spread(values: Floats) -> Floats:
+        return blurred(np.bincount(block, values, shape[0] * shape[1]).reshape(shape))
+
+    weight = np.maximum(spread(area), np.finfo(float).tiny)
+    correction = np.zeros(shape)
+    for rounds in range(ROUNDS):
+        held = np.bincount(unit, mass * np.exp(correction.ravel())[block], len(counts))
+        wanted = np.log(np.divide(counts, held, out=np.ones(len(counts)), where=held > 0))
+        correction += spread(area * wanted[unit]) / weight
+        if np.abs(wanted).max() < INVISIBLE:
+            return correction, rounds == 0
+    return correction, False

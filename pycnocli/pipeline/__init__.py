@@ -1,0 +1,1 @@
+"""One job from top to bottom: read, project, solve, measure, write."""

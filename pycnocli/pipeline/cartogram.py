@@ -1,0 +1,190 @@
+"""The cartogram of one column: solve it, take it off the plane, and measure what will be written."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pyproj
+import shapely
+
+from pycnocli.cartogram.domain import Domain
+from pycnocli.cartogram.goal import Goal, raised
+from pycnocli.cartogram.passes import flow_passes
+from pycnocli.cartogram.solve import stages
+from pycnocli.cartogram.state import Stage, State
+from pycnocli.errors import Notices, PromiseError, counted, listing
+from pycnocli.files.text import quoted
+from pycnocli.geometry.borders import Borders
+from pycnocli.geometry.delivery import deliver, flaws, output_crs
+from pycnocli.geometry.simplify import simplify
+from pycnocli.kernels import Floats
+from pycnocli.options import Options
+from pycnocli.pipeline.progress import Progress
+from pycnocli.pipeline.source import Source
+
+MARGIN = 0.99  # of the tolerance, which the solver aims at; the rest is for the trip off the plane
+SOLVER_ROOM = 0.8  # of the vertices that may be added; the rest is for that trip too
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A cartogram on the plane."""
+
+    borders: Borders
+    goal: Goal
+    history: list[dict[str, Any]]  # the figures of each step, for the report
+    stages: list[Stage]  # empty unless they were asked for
+
+
+@dataclass(frozen=True)
+class Cartogram:
+    shapes: np.ndarray  # one for each unit, in `crs`
+    crs: pyproj.CRS
+    drawn: Borders  # the same on the plane
+    km2: Floats  # each unit's area, measured on `shapes`
+    errors: Floats
+    max_area_error: float
+    history: list[dict[str, Any]]
+    stages: list[Stage]
+    failure: str | None  # why the tolerance is missed, and what to try
+
+
+def shared_passes(source: Source, column: str, options: Options) -> Iterator[Stage]:
+    """The flow passes on the unaltered input, which the density comes from."""
+    goal = Goal.of(source.counts[column], source.borders.areas, Options.zero_area)
+    return flow_passes(_start(source, source.borders, goal), options.grid, options.blur)
+
+
+def make_cartogram(
+    source: Source,
+    column: str,
+    passes: Iterable[Stage],
+    options: Options,
+    notices: Notices,
+    progress: Progress,
+    keep_stages: bool = False,
+) -> Cartogram:
+    crs = output_crs(source.plane, options.dst_crs)
+    counts = _counts(source, column, options.min_share, notices)
+    solution = solve(source, counts, source.counts[column], passes, options, progress, keep_stages)
+    borders, goal = solution.borders, solution.goal
+    if options.km2_per_count:
+        positive = counts > 0
+        growth = options.km2_per_count / source.km2 * counts[positive].sum() / borders.areas[positive].sum()
+        centre = np.reshape(source.borders.bounds, (2, 2)).mean(axis=0)
+        borders = borders.moved(centre + np.sqrt(growth) * (borders.xy - centre))
+        goal = replace(goal, targets=growth * goal.targets)
+
+    shapes = deliver(borders, source.plane, crs, _room(source, borders))
+    if len(flawed := flaws(shapes)):
+        raise PromiseError(
+            f"the cartogram of {quoted(column)} would be invalid at {listing(map(source.label, flawed), 3)}; "
+            "try --min-share 1e-6, --simplify or --dst-crs work"
+        )
+    on_plane = (
+        shapes
+        if crs == source.plane.crs
+        else shapely.transform(shapes, lambda xy: source.plane.project(xy, crs))
+    )
+    areas = shapely.area(on_plane)
+    failure = _failure(source, column, goal, areas, len(solution.history), options)
+    figures = (areas * source.km2, goal.errors(areas), goal.worst(areas))
+    return Cartogram(shapes, crs, borders, *figures, solution.history, solution.stages, failure)
+
+
+def solve(
+    source: Source,
+    counts: Floats,
+    original: Floats,
+    passes: Iterable[Stage],
+    options: Options,
+    progress: Progress,
+    keep_stages: bool,
+) -> Solution:
+    """Take steps until the goal is met or no longer comes nearer, and keep the best state."""
+    borders = source.borders
+    goal = Goal.of(counts, borders.areas, options.zero_area)
+    if options.simplify:
+        borders = simplify(borders, options.simplify / source.plane.metres)
+    state = _start(source, borders, goal)
+    shared = Goal.of(original, source.borders.areas, Options.zero_area)
+    if options.simplify or not np.array_equal(goal.targets, shared.targets):
+        passes = flow_passes(state, options.grid, options.blur)
+
+    tolerance = MARGIN * options.tolerance
+    first = least = goal.shortfall(borders.areas, tolerance)
+    history: list[dict[str, Any]] = []
+    kept: list[Stage] = []
+    steps = 0
+    for stage in islice(stages(state, passes, options.grid), options.max_iterations if least > 1 else 0):
+        areas = stage.state.borders.areas
+        history.append(_figures(stage, goal))
+        progress.detail(_line(len(history), history[-1]))
+        kept += [stage] * keep_stages
+        if (shortfall := goal.shortfall(areas, tolerance)) < least:
+            borders, least, steps = stage.state.borders, shortfall, len(history)
+        progress.phase("cartogram", 0.3 + 0.4 * (1 - np.log(max(least, 1)) / np.log(first)))
+        if least <= 1:
+            break
+    return Solution(borders, goal, history, kept[:steps])
+
+
+def _room(source: Source, borders: Borders) -> int:
+    """The vertices that may yet be added to the arcs, each of which may be written twice."""
+    written = (
+        np.diff(borders.arc_start)[borders.uses()[0]].sum() - len(borders.ring_arcs) + len(borders.ring_start)
+    )
+    return max(source.vertex_limit - int(written), 0) // 2
+
+
+def _start(source: Source, borders: Borders, goal: Goal) -> State:
+    most = len(borders.xy) + int(SOLVER_ROOM * _room(source, borders))
+    return State(borders, goal.targets, Domain.around(source.borders, source.plane.walls), most)
+
+
+def _counts(source: Source, column: str, min_share: float | None, notices: Notices) -> Floats:
+    counts = raised(source.counts[column], min_share)
+    if len(changed := np.flatnonzero(counts > source.counts[column])):
+        notices.warn(
+            f"--min-share raised {quoted(column)} to {counts[changed[0]]:.6g} in the cartogram for "
+            f"{counted(len(changed), 'unit')}: {listing(map(source.label, changed))}"
+        )
+    return counts
+
+
+def _figures(stage: Stage, goal: Goal) -> dict[str, Any]:
+    borders = stage.state.borders
+    return {
+        "kind": "newton" if stage.blur is None else "flow",
+        "blur": stage.blur,
+        "max_area_error": goal.worst(borders.areas),
+        "vertices": len(borders.xy),
+    }
+
+
+def _line(number: int, figures: dict[str, Any]) -> str:
+    what = "Newton step" if figures["blur"] is None else f"flow, blur {figures['blur']:.3g}"
+    return f"pass {number:3}  {what:16} worst area error {figures['max_area_error']:.2e}"
+
+
+def _failure(
+    source: Source, column: str, goal: Goal, areas: Floats, steps: int, options: Options
+) -> str | None:
+    if goal.shortfall(areas, options.tolerance) <= 1:
+        return None
+    misses, errors = goal.misses(areas, options.tolerance), goal.errors(areas)
+    worst = np.argsort(-misses, kind="stable")[: max(np.count_nonzero(misses > 1), 1)]
+    named = listing((f"{source.label(unit)} by {errors[unit]:+.2g}" for unit in worst[:3].tolist()))
+    remedy = (
+        "a higher --max-iterations"
+        if steps >= options.max_iterations
+        else "--min-share to raise the tiniest values"
+    )
+    return (
+        f"the cartogram of {quoted(column)} misses --tolerance {options.tolerance:g} after {steps} passes, in "
+        f"{counted(len(worst), 'unit')}, worst {named}; try {remedy}, a looser --tolerance, or --best-effort"
+    )

@@ -1,0 +1,65 @@
+"""Everything that a job computes, with no file written."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from pycnocli.cartogram.state import Stage
+from pycnocli.errors import Notices
+from pycnocli.options import Options
+from pycnocli.pipeline.cartogram import Cartogram, make_cartogram, shared_passes
+from pycnocli.pipeline.density import Density, make_canvas, make_density, needs_passes
+from pycnocli.pipeline.progress import Progress
+from pycnocli.pipeline.source import Source
+
+
+@dataclass(frozen=True)
+class Wanted:
+    cartogram: bool
+    density: bool
+    stages: bool = False  # every step of the cartogram, which takes memory
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What was computed for one column."""
+
+    cartogram: Cartogram | None
+    density: Density | None
+
+
+def compute(
+    source: Source, wanted: Wanted, options: Options, notices: Notices, progress: Progress
+) -> dict[str, Outcome]:
+    canvas = make_canvas(source, options) if wanted.density else None
+    outcomes = {}
+    for column in source.counts:
+        passes: Iterable[Stage] = shared_passes(source, column, options)
+        cartogram = density = None
+        progress.phase("flow passes", 0.15)
+        if canvas and needs_passes(options):
+            passes = list(passes)
+        if wanted.cartogram:
+            cartogram = make_cartogram(source, column, passes, options, notices, progress, wanted.stages)
+        if canvas:
+            progress.phase("density", 0.7)
+            density = make_density(
+                source, column, canvas, passes if isinstance(passes, list) else [], options, notices
+            )
+        outcomes[column] = Outcome(cartogram, density)
+    return outcomes
+
+
+def failures(outcomes: dict[str, Outcome], options: Options, notices: Notices) -> list[str]:
+    """The promises that are missed. With --best-effort, a missed tolerance is only a warning."""
+    missed = []
+    for outcome in outcomes.values():
+        if outcome.cartogram and outcome.cartogram.failure:
+            if options.best_effort:
+                notices.warn(outcome.cartogram.failure.replace(", or --best-effort", ""))
+            else:
+                missed.append(outcome.cartogram.failure)
+        if outcome.density and outcome.density.failure:
+            missed.append(outcome.density.failure)
+    return missed

@@ -1,0 +1,81 @@
+"""The figures of a job as plain values for JSON. See docs/report.md."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from pycnocli import __version__
+from pycnocli.errors import Notices
+from pycnocli.kernels import Floats
+from pycnocli.options import Options
+from pycnocli.pipeline.compute import Outcome
+from pycnocli.pipeline.source import Source
+
+Report = dict[str, Any]
+
+
+def make_report(
+    source: Source, outcomes: dict[str, Outcome], options: Options, notices: Notices, seconds: float
+) -> Report:
+    """With no outcomes, the report of a job that broke a promise before it had any figures."""
+    columns = {name: _column(source, name, outcome) for name, outcome in outcomes.items()}
+
+    def worst(key: str) -> Any:
+        return max((each[key] for each in columns.values() if each[key] is not None), default=None)
+
+    return {
+        "version": __version__,
+        "units": len(source.layer),
+        "converged": bool(columns) and all(each["converged"] for each in columns.values()),
+        **{key: worst(key) for key in ("iterations", "max_area_error", "max_mass_error", "roughness")},
+        "crs": source.plane.crs.to_wkt(),
+        "options": {
+            name: list(value) if isinstance(value, tuple) else value
+            for name, value in asdict(options).items()
+        },
+        "seconds": round(seconds, 3),
+        "warnings": list(notices.messages),
+        "columns": columns,
+    }
+
+
+def _column(source: Source, name: str, outcome: Outcome) -> Report:
+    cartogram, density = outcome.cartogram, outcome.density
+    by_unit = {
+        "value": source.counts[name],
+        "area_km2": source.borders.areas * source.km2,
+        "cartogram_area_km2": cartogram and cartogram.km2,
+        "area_error": cartogram and cartogram.errors,
+        "mass": density and density.masses,
+        "mass_error": density and density.errors,
+    }
+    rows = zip(*(_by_feature(source, values) for values in by_unit.values()), strict=True)
+    return {
+        "total": float(np.nansum(source.counts[name])),
+        "converged": not any(part and part.failure for part in (cartogram, density)),
+        "iterations": len(cartogram.history) if cartogram else density and density.iterations,
+        "density_iterations": density and density.iterations,
+        "max_area_error": cartogram and _number(cartogram.max_area_error),
+        "max_mass_error": density and _number(density.max_mass_error),
+        "roughness": density and _number(density.roughness),
+        "passes": cartogram.history if cartogram else [],
+        "units": [
+            {"label": label, **dict(zip(by_unit, row, strict=True))}
+            for label, row in zip(source.layer.labels(), rows, strict=True)
+        ],
+    }
+
+
+def _number(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+def _by_feature(source: Source, values: Floats | None) -> Iterable[float | None]:
+    if values is None:
+        return [None] * len(source.layer)
+    return map(_number, source.by_feature(values, np.nan).tolist())

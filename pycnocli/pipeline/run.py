@@ -1,0 +1,62 @@
+"""A job from its input file to its output files, all of which are written or none."""
+
+from __future__ import annotations
+
+import json
+import time
+
+from pycnocli.errors import Notices, PromiseError
+from pycnocli.files.atomic import Outputs
+from pycnocli.files.write_vector import write_layer
+from pycnocli.job import Job
+from pycnocli.kernels import threads
+from pycnocli.pipeline.compute import Outcome, Wanted, compute, failures
+from pycnocli.pipeline.progress import Progress
+from pycnocli.pipeline.report import Report, make_report
+from pycnocli.pipeline.source import Source, prepare, read
+
+
+def run_job(job: Job, notices: Notices, progress: Progress) -> Report:
+    """Do the job and return its report. A missed promise writes that alone, and raises."""
+    started, targets, options = time.perf_counter(), job.targets, job.options
+    stages = bool(targets.plot_steps or targets.save_transform)
+    wanted = Wanted(
+        bool(targets.cartogram or targets.plot or stages), bool(targets.density or targets.plot), stages
+    )
+    with Outputs() as outputs, threads(options.threads):
+        outputs.check_writable(job.paths(), job.inputs())
+        progress.phase("reading", 0.0)
+        source = prepare(read(job.input, options, notices), job.columns, options, notices)
+        try:
+            outcomes = compute(source, wanted, options, notices, progress)
+            missed = failures(outcomes, options, notices)
+        except PromiseError as error:
+            outcomes, missed = {}, [str(error)]
+        if not missed:
+            progress.phase("writing", 0.85)
+            _write(job, source, outcomes, outputs, notices)
+        report = make_report(source, outcomes, options, notices, time.perf_counter() - started)
+        if targets.report:
+            outputs.stage(targets.report).write_text(json.dumps(report, indent=2) + "\n", encoding="ascii")
+    if missed:
+        raise PromiseError(missed[0])
+    return report
+
+
+def _write(
+    job: Job, source: Source, outcomes: dict[str, Outcome], outputs: Outputs, notices: Notices
+) -> None:
+    for asked, outcome in zip(job.columns, outcomes.values(), strict=True):
+        if outcome.cartogram and (path := job.path("cartogram", asked)):
+            shapes = source.by_feature(outcome.cartogram.shapes, None)
+            write_layer(
+                source.layer.with_shapes(shapes, outcome.cartogram.crs), outputs.stage(path), path, notices
+            )
+    if job.targets.density:
+        from pycnocli.files.raster import write_raster
+
+        densities = {column: outcome.density for column, outcome in outcomes.items() if outcome.density}
+        first = next(iter(densities.values()))
+        bands = {column: density.values for column, density in densities.items()}
+        tags = {"units": job.options.units, "method": job.options.method}
+        write_raster(outputs.stage(job.targets.density), bands, first.grid, first.crs, tags, job.options.co)

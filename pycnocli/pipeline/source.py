@@ -1,0 +1,120 @@
+"""From a file to units on the plane, each with its counts."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from pycnocli.errors import InputError, Notices, UsageError, counted, listing
+from pycnocli.files.crs import parse_crs
+from pycnocli.files.layer import Layer
+from pycnocli.files.text import quoted
+from pycnocli.files.values import read_counts
+from pycnocli.files.vector import read_layer
+from pycnocli.geometry.borders import Borders
+from pycnocli.geometry.placing import place
+from pycnocli.geometry.plane import Plane
+from pycnocli.kernels import Flags, Floats, Ints
+from pycnocli.options import Options
+
+# The cartogram has at most this many times the input's vertices, and this many more.
+VERTEX_FACTOR, VERTEX_ALLOWANCE = 3, 100_000
+
+
+@dataclass(frozen=True)
+class Source:
+    layer: Layer  # every feature that goes into the output
+    plane: Plane
+    borders: Borders
+    features: Ints  # the feature behind each unit
+    counts: dict[str, Floats]  # for each column, by unit; NaN where there is none
+
+    @property
+    def km2(self) -> float:
+        """Square kilometres in one square unit of the plane."""
+        return self.plane.metres**2 / 1e6
+
+    @property
+    def vertex_limit(self) -> int:
+        return VERTEX_FACTOR * int(shapely.get_num_coordinates(self.layer.shapes).sum()) + VERTEX_ALLOWANCE
+
+    def label(self, unit: int) -> str:
+        return self.layer.labels()[int(self.features[unit])]
+
+    def by_feature(self, values: np.ndarray, fill: object) -> np.ndarray:
+        """Values of the units, laid out by feature."""
+        result = np.full(len(self.layer), fill, values.dtype)
+        result[self.features] = values
+        return result
+
+
+def read(path: str, options: Options, notices: Notices) -> Layer:
+    choice = {"layer": options.layer, "where": options.where}
+    return read_layer(path, **choice, src_crs=options.src_crs, encoding=options.encoding, notices=notices)
+
+
+def prepare(layer: Layer, columns: Sequence[str], options: Options, notices: Notices) -> Source:
+    """Take the counts of these columns, and put the map on its plane."""
+    if options.table and options.join:
+        from pycnocli.files.table import join_table
+
+        layer = join_table(
+            layer, options.table, options.join, columns, encoding=options.encoding, notices=notices
+        )
+    counts = dict(read_counts(layer, column, notices) for column in columns)
+    if len(counts) < len(columns):
+        raise UsageError("the same column is given twice; name each -c once")
+    layer, counts = _without_gaps(layer, counts, options.missing, notices)
+    work_crs = None if options.work_crs is None else parse_crs(options.work_crs, "--work-crs")
+    placed = place(layer.shapes, layer.crs, layer.labels(), notices, work_crs=work_crs)
+    homeless = np.ones(len(layer), bool)
+    homeless[placed.features] = False
+    for name, values in counts.items():
+        _account_for_homeless(layer, name, values, homeless, notices)
+    by_unit = {name: values[placed.features] for name, values in counts.items()}
+    return Source(layer, placed.plane, placed.borders, placed.features, by_unit)
+
+
+def _named(layer: Layer, chosen: Flags) -> str:
+    labels = layer.labels()
+    return listing((labels[index] for index in np.flatnonzero(chosen).tolist()), most=3)
+
+
+def _without_gaps(
+    layer: Layer, counts: dict[str, Floats], missing: str, notices: Notices
+) -> tuple[Layer, dict[str, Floats]]:
+    """Apply --missing."""
+    actions = {
+        "keep": "they keep their area and are nodata in the raster (see --missing)",
+        "zero": "counted them as 0",
+        "drop": "left them out",
+    }
+    for name, values in counts.items():
+        if (gaps := np.isnan(values)).any():
+            defect = f"column {quoted(name)} has no value for {counted(gaps.sum(), 'feature')}: {_named(layer, gaps)}"
+            if missing == "error":
+                raise InputError(f"{defect}; fill them in, or give --missing keep, zero or drop")
+            notices.warn(f"{defect}; {actions[missing]}")
+    if missing == "zero":
+        return layer, {name: np.nan_to_num(values) for name, values in counts.items()}
+    if missing == "drop":
+        whole = ~np.isnan(list(counts.values())).any(axis=0)
+        if not whole.any():
+            raise InputError(f"no feature of {layer.source} has a value in every column; give --missing keep")
+        return layer.take(whole), {name: values[whole] for name, values in counts.items()}
+    return layer, counts
+
+
+def _account_for_homeless(layer: Layer, name: str, values: Floats, homeless: Flags, notices: Notices) -> None:
+    if not np.nansum(values[~homeless]) > 0:
+        raise InputError(f"no polygon of {layer.source} has a positive {quoted(name)}; choose another column")
+    if homeless.any():
+        lost = np.nansum(values[homeless])
+        notices.mend(
+            f"no polygon for {counted(homeless.sum(), 'feature')}: {_named(layer, homeless)}",
+            f"kept without geometry, so {lost:,.10g} of {quoted(name)} ({lost / np.nansum(values):.2%}) has no place",
+            "leave them out with --where",
+        )
