@@ -2,30 +2,88 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import click
 
-from pycnocli.errors import Notices
-from pycnocli.job import Job, Targets
-from pycnocli.options import Options
+from pycnocli.cli.options import (
+    FILE,
+    Command,
+    Option,
+    cartogram_options,
+    column_option,
+    density_options,
+    input_options,
+    together,
+    verbosity_options,
+)
+from pycnocli.cli.terminal import terminal
+from pycnocli.errors import counted
+from pycnocli.job import STANDARD, Job, Targets
+from pycnocli.options import Options, flag
+
+OUTPUTS = {
+    "cartogram": "GeoJSON, or by extension .gpkg, .fgb or .shp; - is standard output.",
+    "density": "GeoTIFF, with a band for each column.",
+    "report": "The measured figures as JSON; - is standard output.",
+    "plot": "Choropleth, density and cartogram side by side, as PNG, SVG or PDF.",
+    "plot_steps": "The residual density before and after the blur, pass by pass.",
+    "save_transform": "The map projection itself, for 'pycnocli warp'.",
+}
+EXAMPLES = """\b
+Examples:
+  pycnocli run states.geojson -c population
+  pycnocli run states.shp -c population --density people.tif --res 1000
+  pycnocli run tracts.gpkg -c cases --table cases.csv --join GEOID --plot map.png
+  cat states.geojson | pycnocli run - -c population --cartogram - | gzip > c.gz
+
+\b
+Exit status: 0 done, 1 bad input or a failed write, 2 wrong usage,
+3 a promise was missed, 130 interrupted, 143 terminated.
+"""
+
+output_options = together(
+    *(
+        click.option(flag(name), cls=Option, section="Outputs", type=FILE, help=text)
+        for name, text in OUTPUTS.items()
+    )
+)
 
 
-@click.command()
-@click.argument("source")
-@click.option("-c", "--column", "columns", multiple=True, required=True)
-@click.option("--cartogram")
-@click.option("--density")
-@click.option("--report")
-@click.option("--tolerance", default=1e-3)
-@click.option("--res", type=float)
-@click.option("--method", default="flow")
-@click.option("-q", is_flag=True)
-def run(
-    source: str, columns: tuple[str, ...], cartogram: str, density: str, report: str, q: bool, **options: Any
-) -> None:
-    from pycnocli.pipeline.progress import Progress
-    from pycnocli.pipeline.run import run_job
+@click.command(cls=Command, epilog=EXAMPLES, short_help="Make the cartogram and the density of one map.")
+@click.argument("source", metavar="INPUT", type=FILE)
+@column_option
+@input_options
+@output_options
+@cartogram_options
+@density_options
+@verbosity_options
+def run(source: str, columns: tuple[str, ...], quiet: bool, verbose: bool, **settings: Any) -> None:
+    """Make the cartogram and the smooth density of the counts in INPUT.
 
-    job = Job(source, columns, Targets(cartogram, density, report), Options(**options)).with_default_targets()
-    run_job(job, Notices(listener=None if q else print), Progress())
+    INPUT is a file of polygons (GeoJSON, Shapefile, GeoPackage and others), a zip of one, or - for
+    GeoJSON on standard input. With neither --cartogram nor --density, both are written to the
+    current folder, as STEM_cartogram.geojson and STEM_density.tif.
+    """
+    with terminal(kernels=False):
+        targets = Targets(**{name: settings.pop(name) for name in OUTPUTS})
+        job = Job(source, columns, targets, Options(**settings)).with_default_targets()
+    with terminal(quiet, verbose, job.options.strict) as screen:
+        from pycnocli.pipeline.run import run_job
+
+        for line in _summary(job, run_job(job, screen.notices, screen)):
+            screen.say(line)
+
+
+def _summary(job: Job, report: dict[str, Any]) -> Iterator[str]:
+    figures = [counted(report["units"], "unit")]
+    if (area_error := report["max_area_error"]) is not None:
+        passes = report["iterations"]
+        figures += [f"{passes} pass{'' if passes == 1 else 'es'}", f"worst area error {area_error:.2g}"]
+    if (mass_error := report["max_mass_error"]) is not None:
+        figures.append(f"worst mass error {mass_error:.2g}")
+    yield f"{', '.join(figures)}, {report['seconds']:.1f} s"
+    for path in job.paths():
+        if path != STANDARD:
+            yield f"Wrote {path}"

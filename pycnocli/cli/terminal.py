@@ -1,0 +1,170 @@
+"""What a command says, and how it ends. Standard output carries data and nothing else."""
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from types import FrameType
+from typing import TextIO
+
+from pycnocli.errors import Notices, OutputError, PycnocliError
+from pycnocli.files.text import printable
+from pycnocli.pipeline.progress import Progress
+
+BAR_WIDTH = 24  # characters, which with the phase's name fit the narrowest usual terminal
+COMPILING = "Compiling the numerical kernels; later runs start faster"
+OUT_OF_MEMORY = "out of memory; try a larger --res, a smaller --grid or --simplify"
+STOP_SIGNALS = {signal.SIGINT: "interrupted", signal.SIGTERM: "terminated"}
+
+
+class Stopped(KeyboardInterrupt):
+    """Ctrl-C or SIGTERM. As an exception it unwinds the job, which removes its temporary files."""
+
+
+class Terminal(Progress):
+    """Shows a job's progress and warnings on standard error."""
+
+    def __init__(self, quiet: bool, verbose: bool, strict: bool) -> None:
+        self.notices = Notices(strict, self.warn)
+        self.stopped_by: signal.Signals | None = None
+        self._quiet, self._verbose = quiet, verbose
+        self._shows_bar = not quiet and _is_terminal(sys.stderr)
+        self._bar = ""
+        self._has_compiled = False
+        self._lock = threading.RLock()
+
+    def phase(self, name: str, done: float) -> None:
+        if self.stopped_by:  # the signal came inside a library's callback, which swallowed it
+            raise Stopped
+        if self._shows_bar:
+            done = min(max(done, 0), 1)
+            filled = "#" * round(done * BAR_WIDTH)
+            self._show("", f"[{filled:-<{BAR_WIDTH}}] {done:4.0%} {printable(name)[:40]}")
+
+    def detail(self, line: str) -> None:
+        if self._verbose and not self._quiet:
+            self._show(printable(line) + "\n", self._bar)
+
+    def warn(self, message: str) -> None:
+        if not self._quiet:
+            self._show(f"Warning: {printable(message)}\n", self._bar)
+
+    def compiling(self) -> None:
+        with self._lock:
+            if not self._has_compiled and not self._quiet:
+                self._show(COMPILING + "\n", self._bar)
+            self._has_compiled = True
+
+    def say(self, line: str) -> None:
+        """A line of the summary, which takes the place of the bar."""
+        if not self._quiet:
+            self._show(printable(line) + "\n", "")
+
+    def error(self, message: str) -> None:
+        """A failure, which even --quiet shows."""
+        self._show(f"Error: {printable(message)}\n", "")
+
+    def data(self, text: str) -> None:
+        """Put a command's result on standard output, with a newline."""
+        self.clear()
+        try:
+            if sys.stdout is None:
+                raise BrokenPipeError
+            encoding = sys.stdout.encoding
+            sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding) + "\n")
+            sys.stdout.flush()
+        except OSError as error:
+            _disconnect(sys.stdout)
+            closed = isinstance(error, BrokenPipeError)
+            cause = "the program reading it closed the pipe" if closed else error.strerror
+            raise OutputError(f"cannot write standard output: {cause}") from None
+
+    def clear(self) -> None:
+        self._show("", "")
+
+    def _show(self, text: str, bar: str) -> None:
+        """Write `text` over the old bar, and the new bar after it."""
+        with self._lock:
+            erase = f"\r{' ' * len(self._bar)}\r" if self._bar else ""
+            self._bar = bar
+            try:
+                if sys.stderr is not None:
+                    sys.stderr.write(erase + text + bar)
+                    sys.stderr.flush()
+            except OSError:  # nobody is listening, which is no reason to lose the result
+                _disconnect(sys.stderr)
+
+
+@contextmanager
+def terminal(
+    quiet: bool = False, verbose: bool = False, strict: bool = False, *, kernels: bool = True
+) -> Iterator[Terminal]:
+    """The body of a command. What a user can mend ends it with one line and its exit status.
+
+    with terminal(quiet, verbose, strict) as screen:
+        report = run_job(job, screen.notices, screen)
+        screen.say("Done")
+
+    With `kernels`, it says when they are being compiled, and so imports numba: build `Options`
+    beforehand in a `terminal(kernels=False)`, and wrong usage is answered at once.
+    """
+    screen = Terminal(quiet, verbose, strict)
+    try:
+        with _stoppable(screen), ExitStack() as stack:
+            if kernels:
+                from pycnocli.kernels import on_compiling
+
+                stack.enter_context(on_compiling(screen.compiling))
+            yield screen
+    except (Exception, KeyboardInterrupt) as error:
+        # An import or a compiler that is interrupted may raise anything.
+        if screen.stopped_by or isinstance(error, KeyboardInterrupt):
+            number = screen.stopped_by or signal.SIGINT
+            message, status = STOP_SIGNALS[number], 128 + number
+        elif isinstance(error, PycnocliError):
+            message, status = str(error), error.exit_status
+        elif isinstance(error, MemoryError):
+            message, status = OUT_OF_MEMORY, 1
+        else:
+            raise
+        screen.error(message)
+        raise SystemExit(status) from None
+    finally:
+        screen.clear()
+
+
+@contextmanager
+def _stoppable(screen: Terminal) -> Iterator[None]:
+    def stop(number: int, _: FrameType | None) -> None:
+        screen.stopped_by = screen.stopped_by or signal.Signals(number)
+        if not isinstance(sys.exception(), Stopped):  # a second signal must not cut the clean-up short
+            raise Stopped
+
+    def unraisable(report: sys.UnraisableHookArgs) -> None:
+        if not screen.stopped_by:
+            usual_hook(report)
+
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            usual_hook, sys.unraisablehook = sys.unraisablehook, unraisable
+            stack.callback(setattr, sys, "unraisablehook", usual_hook)
+            for number in STOP_SIGNALS:
+                if signal.getsignal(number) is not signal.SIG_IGN:  # as a shell sets for background jobs
+                    stack.callback(signal.signal, number, signal.signal(number, stop))
+        yield
+
+
+def _is_terminal(stream: TextIO | None) -> bool:
+    return stream is not None and stream.isatty() and os.environ.get("TERM") != "dumb"
+
+
+def _disconnect(stream: TextIO | None) -> None:
+    """Or else Python fails again, with a traceback, when it flushes the stream on its way out."""
+    if stream is not None:
+        with suppress(OSError), Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
