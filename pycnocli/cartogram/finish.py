@@ -14,7 +14,7 @@ from pycnocli.cartogram.swell import Fields, Swell
 from pycnocli.geometry.borders import Borders
 from pycnocli.kernels import Flags, Floats, Ints
 
-# Once every error is below this, steps are linear: all units take part and convergence is quadratic.
+# Once every error is below this, steps are nearly linear and convergence is quadratic.
 POLISH = 0.1
 NOTICEABLE = 0.05  # until then, a smaller error than this can wait
 HALO = 2  # rings of neighbours that are given fields too, to keep their own areas
@@ -28,10 +28,14 @@ HARMLESS = 0.02  # a strength too small for its stretch to need testing
 EASINGS = (0.5, 0.25, 0.0, 0.0, 0.0)  # of the fields around edges that splitting cannot untangle
 
 
-def newton_step(state: State) -> Stage | None:
-    """One step towards the targets, or None if every attempt tangles the borders."""
+def newton_step(state: State, negligible: float) -> Stage | None:
+    """One step that mends every error above `negligible`, or None if each attempt tangles the borders."""
     rough = state.worst > POLISH
-    units = np.flatnonzero(_with_halo(state.borders, state.errors > (NOTICEABLE if rough else -1)))
+    units = np.flatnonzero(
+        _with_halo(
+            state.borders, state.errors >= (min(max(negligible, NOTICEABLE), POLISH) if rough else negligible)
+        )
+    )
     fields = fields_of(state.borders, units, state.domain)
     strength = _strengths(state, fields, units)
     for easing in EASINGS:

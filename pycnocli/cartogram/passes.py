@@ -15,8 +15,11 @@ from pycnocli.geometry.coverage import deposit
 from pycnocli.geometry.grid import Grid
 from pycnocli.kernels import Floats
 
-FIRST_BLUR = 1 / 16
-NARROWING = 0.7
+# A wide first blur (here over the grid's long side) that narrows slowly keeps shapes best.
+FIRST_BLUR, NARROWING = 1 / 16, 0.7
+# The density is the Jacobian of this many. Narrower passes ring around small dense units, which
+# misplaces more people than leaving that detail to the replenishing.
+DENSITY_PASSES = 4
 LAST_BLUR = 0.8  # cells; the spline of a pass cannot follow anything narrower
 CELLS_PER_BLUR = 2.0  # a wide blur leaves nothing that a finer grid than this would see
 # One pass shrinks a place by at most the first and swells it by about the second; the rest is left

@@ -15,10 +15,11 @@ from pycnocli.geometry.coverage import Coverage
 from pycnocli.kernels import Floats
 
 WIDEST = 1 / 32  # the first blur, over the long side of the raster
-ROUNDS = 8  # at each width; more would only build ridges in pursuit of units narrower than the blur
+# At each width. More rounds would lean harder on wide blurs, which carry a city's count far into
+# the country and hollow out its neighbours: that is smoother, and further from the truth.
+ROUNDS = 2
 INVISIBLE = 2e-3  # a step at a border, in the logarithm
 MOST_BLOCKS = 2_000_000  # on a raster so fine, a blur of two cells or more is narrow enough
-POWER = 0.0
 
 
 def balance(coverage: Coverage, counts: Floats, raster: Floats) -> None:
@@ -38,17 +39,18 @@ def _correction(coverage: Coverage, counts: Floats, raster: Floats, size: int) -
     unit, block, mass, area = block_masses(coverage, raster, size)
     live = (mass > 0) & (counts[unit] > 0)
     unit, block, mass, area = unit[live], block[live], mass[live], area[live]
-    area = area * (mass / area) ** POWER
+    # Where units share a blur, each has a say by the geometric mean of its area and its mass.
+    say = np.sqrt(area * mass)
 
     def spread(values: Floats) -> Floats:
         return blurred(np.bincount(block, values, shape[0] * shape[1]).reshape(shape))
 
-    weight = np.maximum(spread(area), np.finfo(float).tiny)
+    weight = np.maximum(spread(say), np.finfo(float).tiny)
     correction = np.zeros(shape)
     for rounds in range(ROUNDS):
         held = np.bincount(unit, mass * np.exp(correction.ravel())[block], len(counts))
         wanted = np.log(np.divide(counts, held, out=np.ones(len(counts)), where=held > 0))
-        correction += spread(area * wanted[unit]) / weight
+        correction += spread(say * wanted[unit]) / weight
         if np.abs(wanted).max() < INVISIBLE:
             return correction, rounds == 0
     return correction, False

@@ -120,7 +120,7 @@ def solve(
     history: list[dict[str, Any]] = []
     kept: list[Stage] = []
     steps = 0
-    for stage in islice(stages(state, passes, options.grid), options.max_iterations if least > 1 else 0):
+    for stage in islice(stages(state, passes, options.grid, tolerance), options.max_iterations if least > 1 else 0):
         areas = stage.state.borders.areas
         history.append(_figures(stage, goal))
         progress.detail(_line(len(history), history[-1]))

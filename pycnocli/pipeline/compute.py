@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import chain, islice
 
-from pycnocli.cartogram.state import Stage
+from pycnocli.cartogram.passes import DENSITY_PASSES
 from pycnocli.errors import Notices
 from pycnocli.options import Options
 from pycnocli.pipeline.cartogram import Cartogram, make_cartogram, shared_passes
@@ -35,18 +35,16 @@ def compute(
     canvas = make_canvas(source, options) if wanted.density else None
     outcomes = {}
     for column in source.counts:
-        passes: Iterable[Stage] = shared_passes(source, column, options)
+        passes = shared_passes(source, column, options)
         cartogram = density = None
         progress.phase("flow passes", 0.15)
-        if canvas and needs_passes(options):
-            passes = list(passes)
+        first = list(islice(passes, DENSITY_PASSES if canvas and needs_passes(options) else 0))
+        passes = chain(first, passes)
         if wanted.cartogram:
             cartogram = make_cartogram(source, column, passes, options, notices, progress, wanted.stages)
         if canvas:
             progress.phase("density", 0.7)
-            density = make_density(
-                source, column, canvas, passes if isinstance(passes, list) else [], options, notices
-            )
+            density = make_density(source, column, canvas, first, options, notices)
         outcomes[column] = Outcome(cartogram, density)
     return outcomes
 
