@@ -9,6 +9,7 @@ import click
 
 from pycnocli import __version__
 from pycnocli.cli.run import run
+from pycnocli.cli.startup import tune
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -21,4 +22,5 @@ cli.add_command(run)
 
 
 def main() -> None:
+    tune()
     cli(prog_name="pycnocli")
