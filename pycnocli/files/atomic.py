@@ -15,6 +15,7 @@ from pathlib import Path
 from types import TracebackType
 
 from pycnocli.errors import OutputError, UsageError
+from pycnocli.files.scratch import prefix
 from pycnocli.files.sources import SHAPEFILE_PARTS, input_paths, parts_of
 from pycnocli.files.text import printable
 
@@ -69,7 +70,7 @@ class Outputs:
         """Find out before the work what would stop its results from being written. None is skipped."""
         finals = [path for path in paths if path is not None]
         read = [part for path in inputs if path is not None for part in input_paths(path)]
-        claims = [(final, part) for final in finals for part in _claimed(final)]
+        claims = [(final, part) for final in finals for part in claimed(final)]
         for (first, one), (second, other) in combinations(claims, 2):
             if one == other and one != os.devnull:
                 place = (
@@ -140,7 +141,7 @@ def _is_stream(final: Path | str) -> bool:
     return path.exists() and not path.is_file() and not path.is_dir()
 
 
-def _claimed(final: Path | str) -> set[str]:
+def claimed(final: Path | str) -> set[str]:
     """The real paths that writing `final` may change."""
     if str(final) in _STDOUT_NAMES:
         return {STDOUT}
@@ -169,7 +170,7 @@ def _check_target(final: Path | str, inputs: list[Path]) -> None:
                 )
     # A new map.prj or map.cpg would change how map.shp is read.
     for source in inputs:
-        if source.suffix.lower() == ".shp" and str(_real(path)) in _claimed(source):
+        if source.suffix.lower() == ".shp" and str(_real(path)) in claimed(source):
             raise OutputError(
                 f"cannot write {name}: it would be a part of the input {printable(source)}; "
                 "choose another name"
@@ -180,7 +181,7 @@ def _check_target(final: Path | str, inputs: list[Path]) -> None:
 
 
 def _hidden_folder(parent: Path | None) -> Path:
-    return Path(tempfile.mkdtemp(prefix=".pycnocli-", dir=parent))
+    return Path(tempfile.mkdtemp(prefix=f".{prefix()}", dir=parent))
 
 
 @contextmanager

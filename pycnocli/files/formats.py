@@ -18,6 +18,7 @@ from pathlib import Path
 
 from pycnocli.errors import InputError
 from pycnocli.files.encoding import decode, evident_encoding
+from pycnocli.files.scratch import prefix
 from pycnocli.files.sources import MapFile, parts_of
 
 
@@ -105,7 +106,7 @@ def _refers_elsewhere(file: MapFile) -> InputError:
 @contextmanager
 def isolated(file: MapFile, form: Format) -> Iterator[Path]:
     """The data set as map.SUFFIX, alone with its parts in a temporary folder."""
-    with tempfile.TemporaryDirectory(prefix="pycnocli-") as scratch:
+    with tempfile.TemporaryDirectory(prefix=prefix()) as scratch:
         path = Path(scratch, "map" + form.suffix)
         parts = parts_of(file.path) if file.piped is None else {}
         if file.piped is not None:

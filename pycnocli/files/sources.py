@@ -17,6 +17,7 @@ from pathlib import Path, PurePath, PurePosixPath
 
 from pycnocli import limits
 from pycnocli.errors import InputError
+from pycnocli.files.scratch import prefix
 from pycnocli.files.text import excerpt, printable
 
 SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx", ".qpj", ".shp.xml")
@@ -139,7 +140,7 @@ def map_files(path: str | Path) -> Iterator[list[MapFile]]:
         if not head.startswith((b"PK\x03\x04", b"PK\x05\x06", b"\x1f\x8b")):
             yield [file]
             return
-        with tempfile.TemporaryDirectory(prefix="pycnocli-") as scratch:
+        with tempfile.TemporaryDirectory(prefix=prefix()) as scratch:
             try:
                 unpacked = (_unzip if head.startswith(b"PK") else _gunzip)(file, Path(scratch))
             except _DAMAGED:

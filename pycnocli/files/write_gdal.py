@@ -25,6 +25,7 @@ from pycnocli.files.crs import exact_code
 from pycnocli.files.gdal import configured, gdal_errors, reason
 from pycnocli.files.layer import Layer
 from pycnocli.files.names import DBF_NAME_BYTES, cut, free_name
+from pycnocli.files.scratch import prefix
 from pycnocli.files.shapefile import is_cut_short
 from pycnocli.files.text import printable, quoted
 
@@ -108,7 +109,7 @@ def _destination(path: Path, final: Path) -> Iterator[io.BytesIO | Path]:
         yield (memory := io.BytesIO())
         path.write_bytes(memory.getbuffer())
         return
-    with tempfile.TemporaryDirectory(prefix="pycnocli-") as scratch:
+    with tempfile.TemporaryDirectory(prefix=prefix()) as scratch:
         yield (shp := Path(scratch, "map.shp"))
         parts = sorted(Path(scratch).iterdir())
         if any(map(is_cut_short, parts)):
