@@ -1,3 +1,29 @@
-"""Contiguous cartograms and smooth, mass-preserving densities from polygons with counts."""
+"""Contiguous cartograms and smooth, mass-preserving densities from polygons with counts.
+
+    result = pycnocli.run(states, "population")
+
+The names in `__all__` are the whole API; every module is private. See docs/api.md.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from pycnocli.errors import InputError, PromiseError, PycnocliError, PycnocliWarning, UsageError
+
+if TYPE_CHECKING:
+    from pycnocli.api import Result, run
 
 __version__ = "0.1.0"
+__all__ = ["InputError", "PromiseError", "PycnocliError", "PycnocliWarning", "Result", "UsageError", "run"]
+
+
+def __getattr__(name: str) -> Any:
+    """Import the numerical libraries at first use, so that the command line's help does not wait for them."""
+    if name in __all__:
+        from pycnocli import api
+
+        return getattr(api, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -32,6 +32,10 @@ class PromiseError(PycnocliError):
     exit_status = 3
 
 
+class PycnocliWarning(UserWarning):
+    """A repair, a guess or a limit of the result, as the Python API gives it."""
+
+
 @dataclass
 class Notices:
     """The warnings of one job, kept for its report and passed on as they arise."""

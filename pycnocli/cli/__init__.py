@@ -8,6 +8,7 @@ from __future__ import annotations
 import click
 
 from pycnocli import __version__
+from pycnocli.cli.inspect import inspect
 from pycnocli.cli.run import run
 from pycnocli.cli.startup import tune
 
@@ -19,6 +20,7 @@ def cli() -> None:
 
 
 cli.add_command(run)
+cli.add_command(inspect)
 
 
 def main() -> None:

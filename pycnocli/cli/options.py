@@ -136,3 +136,8 @@ def verbosity_options(command: F) -> F:
     """Gives the parameters `quiet` and `verbose`."""
     command = click.option("-v", "--verbose", is_flag=True, help="Print a line for each pass.")(command)
     return click.option("-q", "--quiet", is_flag=True, help="Print errors only.")(command)
+
+
+def json_option(command: F) -> F:
+    """Gives the parameter `as_json`."""
+    return click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text.")(command)

@@ -6,7 +6,7 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from types import FrameType
@@ -157,6 +157,13 @@ def _stoppable(screen: Terminal) -> Iterator[None]:
                 if signal.getsignal(number) is not signal.SIG_IGN:  # as a shell sets for background jobs
                     stack.callback(signal.signal, number, signal.signal(number, stop))
         yield
+
+
+def table(rows: Sequence[Sequence[str]]) -> Iterator[str]:
+    """Lines with the first column aligned on the left, and the others on the right."""
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    for name, *cells in rows:
+        yield "  ".join([name.ljust(first), *map(str.rjust, cells, widths)]).rstrip()
 
 
 def _is_terminal(stream: TextIO | None) -> bool:

@@ -16,6 +16,8 @@ from pycnocli.errors import InputError, Notices, UsageError
 from pycnocli.files.text import excerpt, quoted
 
 WGS84 = "EPSG:4326"
+# For a map whose place on the globe is not known.
+NOWHERE = pyproj.CRS('LOCAL_CS["unknown",UNIT["metre",1]]')
 
 # A country in one UTM zone, or its islands in the mainland's CRS, stay nearer than this to the area of use.
 FAR_KM = 1500

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import gc
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from pycnocli.errors import InputError, Notices, listing
 from pycnocli.files import formats, gdal, geojson, topojson
-from pycnocli.files.crs import settle_crs
+from pycnocli.files.crs import NOWHERE, settle_crs
 from pycnocli.files.json_text import parse_json
 from pycnocli.files.layer import Labels, Layer, Record
 from pycnocli.files.names import folded
@@ -35,14 +35,16 @@ def read_layer(
     encoding: str | None = None,
     notices: Notices,
     polygons: bool = True,
+    on_bad_crs: Callable[[str], None] | None = None,
 ) -> Layer:
     """The features at `path`, which is a file, a zip, a folder, or '-' for standard input.
 
     With `polygons`, each shape is a Polygon, a MultiPolygon or None, though not always a valid one.
+    With `on_bad_crs`, a missing or wrong CRS is no error: that is told why, and the layer is in NOWHERE.
     """
     with _collector_paused(), _layers(path, encoding, notices) as layers:
         dataset, name = _choose(layers, layer, source_name(path))
-        result = dataset.read(name, _Request(where or None, src_crs, polygons))
+        result = dataset.read(name, _Request(where or None, src_crs, polygons, on_bad_crs))
     if result.repeats:
         notices.warn(
             f"{result.source} uses the name {listing(map(quoted, dict.fromkeys(result.repeats.values())))} "
@@ -74,6 +76,16 @@ class _Request:
     where: str | None
     src_crs: Any
     polygons: bool
+    on_bad_crs: Callable[[str], None] | None
+
+    @contextmanager
+    def settling_crs(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            if self.on_bad_crs is None:
+                raise
+            self.on_bad_crs(str(error))
 
 
 @dataclass
@@ -144,10 +156,17 @@ class _Dataset:
         labels = Labels(records, positions)
         shapes = geojson.build_shapes(geometries, source, labels, notices)
         shapes = usable_shapes(shapes, source, labels, notices, polygons=request.polygons)
-        declared = geojson.legacy_crs(collection, source) if request.src_crs is None else None
-        crs = settle_crs(
-            shapes, declared, src_crs=request.src_crs, source=source, notices=notices, lonlat_by_default=True
-        )
+        crs = NOWHERE
+        with request.settling_crs():
+            declared = geojson.legacy_crs(collection, source) if request.src_crs is None else None
+            crs = settle_crs(
+                shapes,
+                declared,
+                src_crs=request.src_crs,
+                source=source,
+                notices=notices,
+                lonlat_by_default=True,
+            )
         members = geojson.collection_members(collection)
         return Layer(
             source, shapes, crs, records, members=members, positions=positions, repeats=self._repeats
@@ -169,7 +188,9 @@ class _Dataset:
         labels = Labels(records, positions)
         shapes = gdal.shapes_from_wkb(wkb, source, labels, notices)
         shapes = usable_shapes(shapes, source, labels, notices, polygons=request.polygons)
-        crs = settle_crs(shapes, features.crs, src_crs=request.src_crs, source=source, notices=notices)
+        crs = NOWHERE
+        with request.settling_crs():
+            crs = settle_crs(shapes, features.crs, src_crs=request.src_crs, source=source, notices=notices)
         return Layer(
             source,
             shapes,

@@ -1,0 +1,41 @@
+# Everything is installed into .venv; only Python 3.11 or later and make are needed.
+
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: demo test lint bench clean
+# Two pips must not install into one environment at once.
+.NOTPARALLEL:
+.PRECIOUS: $(VENV)/with-%
+
+demo: $(VENV)/installed
+	mkdir -p demo
+	$(BIN)/pycnocli run sample_data/us_states.geojson -c population \
+	    --cartogram demo/us_states_cartogram.geojson --density demo/us_states_density.tif \
+	    --plot demo/us_states.png --report demo/us_states.json
+
+test: $(VENV)/with-test
+	$(BIN)/python -m pytest -n 2 $(PYTEST_ARGS)
+
+lint: $(VENV)/with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# MAPS is a folder of maps, and CPP a cartogram-cpp program to compare with. Both are optional.
+bench: $(VENV)/with-bench
+	$(BIN)/python benchmarks/speed.py $(if $(MAPS),--maps "$(MAPS)") $(if $(CPP),--cpp "$(CPP)")
+
+clean:
+	rm -rf .venv demo build dist *.egg-info .hypothesis .mypy_cache .pytest_cache .ruff_cache
+
+$(VENV)/installed: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/with-%: $(VENV)/installed
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@
