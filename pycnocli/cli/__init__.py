@@ -8,6 +8,7 @@ from __future__ import annotations
 import click
 
 from pycnocli import __version__
+from pycnocli.cli.batch import batch
 from pycnocli.cli.inspect import inspect
 from pycnocli.cli.run import run
 from pycnocli.cli.startup import tune
@@ -20,6 +21,7 @@ def cli() -> None:
 
 
 cli.add_command(run)
+cli.add_command(batch)
 cli.add_command(inspect)
 
 

@@ -1,0 +1,121 @@
+"""The jobs of one batch and how each ended, on the terminal and in summary.csv."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from pycnocli.batch.attempt import Result
+from pycnocli.batch.cluster import connect
+from pycnocli.batch.plan import plan_job
+from pycnocli.batch.pool import run_locally
+from pycnocli.batch.signals import uninterrupted
+from pycnocli.cli.manifest import manifest_rows
+from pycnocli.cli.startup import tune
+from pycnocli.cli.terminal import Terminal
+from pycnocli.errors import UsageError, counted
+from pycnocli.files.batch_folder import SUMMARY, all_exist, check_clashes, make_folders, write_summary
+from pycnocli.files.text import printable
+from pycnocli.job import Job
+
+UNFINISHED = Result("interrupted", "the batch stopped first; run it again with --skip-existing")
+
+
+@dataclass
+class Line:
+    name: str  # tells the job from others with the same input
+    job: Job
+    quiet: bool
+    verbose: bool
+    result: Result = UNFINISHED
+
+
+class Ledger:
+    def __init__(self, folder: str, screen: Terminal) -> None:
+        self.folder, self.screen = Path(folder), screen
+        self.lines: list[Line] = []
+
+    @property
+    def has_failures(self) -> bool:
+        return any(line.result.status == "failed" for line in self.lines)
+
+    def plan(
+        self, sources: Sequence[str], manifest: str | None, settings: Mapping[str, Any], only: str | None
+    ) -> None:
+        """Make every job, or refuse them all."""
+
+        def add(name: str, source: str, quiet: bool, verbose: bool, **settings: Any) -> None:
+            self.lines.append(Line(name, plan_job(source, settings, self.folder, only), quiet, verbose))
+
+        for source in sources:
+            add(source, source, **settings)
+        for row, source, cells in manifest_rows(manifest, self.screen.notices) if manifest else ():
+            try:
+                add(f"{source} ({row})", source, **{**settings, **cells})
+            except UsageError as error:
+                raise UsageError(f"{row}: {error}") from None
+        outputs = [(line.name, path) for line in self.lines for path in line.job.paths()]
+        inputs = [path for line in self.lines for path in line.job.inputs()]
+        check_clashes([("the batch", str(self.folder / SUMMARY)), *outputs], [*inputs, manifest or "-"])
+
+    def run(self, skip_existing: bool, workers: int | None, scheduler: str | None) -> None:
+        with ExitStack() as stack:
+            run = partial(run_locally, initializer=tune)
+            if scheduler:
+                run = partial(stack.enter_context(connect(scheduler, self.screen.notices.warn)).run)
+            make_folders(self.folder, [path for line in self.lines for path in line.job.paths()])
+            stack.callback(self._sum_up)
+            for line in self.lines:
+                if skip_existing and all_exist(line.job.paths()):
+                    line.result = Result("skipped")
+            self._show_progress()
+            jobs = {number: line.job for number, line in enumerate(self.lines) if line.result is UNFINISHED}
+            run(jobs, workers, self._record)
+
+    def _record(self, number: int, result: Result) -> None:
+        line = self.lines[number]
+        line.result = result
+        if not line.quiet:
+            for detail in result.details if line.verbose else ():
+                self.screen.say(f"{line.name}: {detail}")
+            for warning in result.warnings:
+                self.screen.warn(_about(line, warning))
+        if result.status == "failed":
+            self.screen.error(_about(line, result.error))
+        elif not line.quiet:
+            errors = {"area": result.max_area_error, "mass": result.max_mass_error}
+            figures = [
+                f"worst {kind} error {error:.2g}" for kind, error in errors.items() if error is not None
+            ]
+            self.screen.say(f"{line.name}: {', '.join([*figures, f'{result.seconds:.1f} s'])}")
+        self._show_progress()
+
+    def _show_progress(self) -> None:
+        if not self.screen.stopped_by:
+            done = sum(line.result is not UNFINISHED for line in self.lines)
+            self.screen.phase(f"{done:,} of {counted(len(self.lines), 'job')}", done / len(self.lines))
+
+    def _sum_up(self) -> None:
+        with uninterrupted():
+            write_summary(self.folder, map(_row, self.lines))
+        tally = Counter(line.result.status for line in self.lines)
+        counts = ", ".join(f"{number:,} {status}" for status, number in tally.most_common())
+        self.screen.say(f"{counted(len(self.lines), 'job')}: {counts}; see {self.folder / SUMMARY}")
+
+
+def _about(line: Line, message: str) -> str:
+    """The message, led by the job's name unless it starts with that."""
+    name = printable(line.name)
+    return message if message.startswith((f"{name} ", f"{name}:")) else f"{name}: {message}"
+
+
+def _row(line: Line) -> tuple[object, ...]:
+    result = line.result
+    seconds = None if result.seconds is None else f"{result.seconds:.3f}"
+    message = " | ".join(filter(None, (result.error, *result.warnings)))
+    return line.job.input, result.status, result.max_area_error, result.max_mass_error, seconds, message
