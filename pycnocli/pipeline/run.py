@@ -52,6 +52,8 @@ def _write(
             write_layer(
                 source.layer.with_shapes(shapes, outcome.cartogram.crs), outputs.stage(path), path, notices
             )
+    if job.targets.plot or job.targets.plot_steps:
+        _write_plots(job, source, outcomes, outputs)
     if job.targets.density:
         from pycnocli.files.raster import write_raster
 
@@ -60,3 +62,14 @@ def _write(
         bands = {column: density.values for column, density in densities.items()}
         tags = {"units": job.options.units, "method": job.options.method}
         write_raster(outputs.stage(job.targets.density), bands, first.grid, first.crs, tags, job.options.co)
+
+
+def _write_plots(job: Job, source: Source, outcomes: dict[str, Outcome], outputs: Outputs) -> None:
+    from pycnocli.pipeline.plots import plot, plot_steps
+
+    for asked, (column, outcome) in zip(job.columns, outcomes.items(), strict=True):
+        cartogram, density = outcome.cartogram, outcome.density
+        if cartogram and density and (path := job.path("plot", asked)):
+            outputs.stage(path).write_bytes(plot(source, column, cartogram, density, job.options, path))
+        if cartogram and (path := job.path("plot_steps", asked)):
+            outputs.stage(path).write_bytes(plot_steps(source, column, cartogram, job.options, path))

@@ -1,0 +1,105 @@
+"""Colour scales: the range that they span, their ticks, and the colour of a value."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib import colormaps
+
+from pycnocli.kernels import Floats
+from pycnocli.plots.numbers import percent, round_down, round_up, written
+
+SHADES = 255  # odd, so that a diverging scale has a middle
+# Magma is even in lightness, and survives grey print and colour blindness. Its black end would hide borders.
+SEQUENTIAL = colormaps["magma"](np.linspace(1, 0.14, SHADES))
+DIVERGING = colormaps["RdBu"](np.linspace(0.95, 0.05, SHADES))
+# Neither is near any shade of the sequential scale.
+ZERO, NULL = (0.76, 0.88, 0.93, 1.0), (0.86, 0.86, 0.86, 1.0)
+
+OUTLIERS = 0.01  # of the area at the low end, and of the count at the high end, may lie off the scale
+LOG_FROM = 12.0  # a wider ratio would leave most of a linear map in its palest shades
+MOST_DECADES = 6  # more cannot be told apart by eye
+LEAST_SPREAD = 0.02  # of the highest value; a narrower scale would paint rounding errors
+LEAST_RESIDUAL = 1e-4  # likewise
+# The ticks of a residual scale that is too wide to be linear, as ratios to the mean.
+RESIDUAL_FACTORS = ((1.5, 2), (2, 4), (3, 10), (5, 25), (10, 100))
+
+
+@dataclass(frozen=True)
+class Scale:
+    shades: Floats  # (SHADES, 4)
+    low: float
+    high: float
+    log: bool
+    ticks: dict[float, str]
+    open_ends: tuple[bool, bool]  # whether any value lies below, and above
+
+    def position(self, values: Floats) -> Floats:
+        """From 0 at the low end to 1 at the high end."""
+        values = np.clip(values, self.low, self.high)
+        if self.log:
+            return np.log(values / self.low) / np.log(self.high / self.low)
+        return (values - self.low) / (self.high - self.low)
+
+    def colours(self, values: Floats) -> Floats:
+        """RGBA. NaN and 0 have colours of their own."""
+        colours = self.shades[np.rint(np.nan_to_num(self.position(values)) * (SHADES - 1)).astype(int)]
+        colours[values == 0] = ZERO
+        colours[np.isnan(values)] = NULL
+        return colours
+
+
+def density_scale(plateau: Floats, areas: Floats, surface: Floats) -> Scale:
+    """One scale for the units' densities and for even samples of the smooth surface."""
+    plateau, areas, surface = plateau[plateau > 0], areas[plateau > 0], surface[surface > 0]
+    low = np.quantile(plateau, OUTLIERS, weights=areas, method="inverted_cdf")
+    high = np.quantile(plateau, 1 - OUTLIERS, weights=plateau * areas, method="inverted_cdf")
+    log = bool(high / low >= LOG_FROM)
+    if len(surface):
+        # Near a sparse unit's border a surface may dive by many decades, which says little.
+        least, most = np.quantile(surface, [OUTLIERS, 1 - OUTLIERS])
+        low, high = min(low, max(least, low / 2)), max(high, most)
+    if log:
+        high = round_up(high)
+        low = round_down(max(low, high / 10**MOST_DECADES))
+        ticks = _log_ticks(low, high)
+    else:
+        ticks = _linear_ticks(low, high)
+        low, high = ticks[0], ticks[-1]
+    ends = _open_ends(np.concatenate([plateau, surface]), low, high)
+    return Scale(SEQUENTIAL, low, high, log, {tick: written(tick) for tick in ticks}, ends)
+
+
+def residual_scale(ratios: Floats, areas: Floats) -> Scale:
+    """A scale for densities over their mean, white at 1, and labelled with their difference from it."""
+    weights = np.maximum(areas, areas * ratios)
+    reach = np.quantile(np.abs(np.log(ratios)), 1 - OUTLIERS, weights=weights, method="inverted_cdf")
+    spread = round_up(max(math.expm1(reach), LEAST_RESIDUAL))
+    if log := spread > 0.5:
+        wide_enough = (pair for pair in RESIDUAL_FACTORS if math.log(pair[1]) >= reach)
+        half, whole = next(wide_enough, RESIDUAL_FACTORS[-1])
+        ticks = [1 / whole, 1 / half, 1, half, whole]
+    else:
+        ticks = [1 + spread * step / 2 for step in range(-2, 3)]
+    labels = {tick: percent(tick - 1) for tick in ticks}
+    return Scale(DIVERGING, ticks[0], ticks[-1], log, labels, _open_ends(ratios, ticks[0], ticks[-1]))
+
+
+def _open_ends(values: Floats, low: float, high: float) -> tuple[bool, bool]:
+    return bool(values.min() < low * (1 - 1e-6)), bool(values.max() > high * (1 + 1e-6))
+
+
+def _log_ticks(low: float, high: float) -> list[float]:
+    digits = (1, 2, 5) if high / low <= 1000 and low >= 1e-3 and high < 1e6 else (1,)
+    powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    ticks = [float(f"{digit}e{power}") for power in powers for digit in digits]
+    ticks = [tick for tick in ticks if low <= tick <= high]
+    return ticks if len(ticks) > 2 else sorted({low, *ticks, high})
+
+
+def _linear_ticks(low: float, high: float) -> list[float]:
+    pad = max(LEAST_SPREAD * high - (high - low), 0) / 2
+    step = round_up((high - low + 2 * pad) / 6)
+    return [step * k for k in range(math.floor((low - pad) / step), math.ceil((high + pad) / step) + 1)]

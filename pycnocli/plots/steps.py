@@ -1,0 +1,167 @@
+"""The method at work: the residual density before and after the blur, pass by pass."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from matplotlib.path import Path
+from scipy.ndimage import map_coordinates
+
+from pycnocli.cartogram.passes import Residual, residual
+from pycnocli.cartogram.state import Stage, State
+from pycnocli.errors import counted
+from pycnocli.geometry.borders import Borders
+from pycnocli.geometry.grid import Bounds
+from pycnocli.kernels import Floats
+from pycnocli.plots import legends
+from pycnocli.plots.colours import DIVERGING, SHADES, residual_scale
+from pycnocli.plots.layout import HEAD, TOP, WORLD
+from pycnocli.plots.numbers import written
+from pycnocli.plots.page import GUTTER, INK, MARGIN, MUTED, NOTE, TITLE, WIDTH, Box, Page, house_style
+from pycnocli.plots.panel import Panel, aspect
+
+MOST_PASSES = 5  # which, with the result, fill three rows
+PADDING = 0.05  # of the map's extent, to show what the blur spills over the coast
+HEIGHTS = (90.0, 260.0)  # of a map
+FOOT = 56.0  # of a pair of maps, for their captions and their colour bar
+GAP = 6.0  # between the maps of a pair
+LEVEL = DIVERGING[SHADES // 2]
+FRAME = "#c8c8cc"
+LEAST_ERROR = 1e-9  # on the chart
+
+
+@dataclass(frozen=True)
+class Course:
+    """How a cartogram came about."""
+
+    column: str
+    stages: Sequence[Stage]  # none if the map needed none
+    cartogram: Borders
+    max_area_error: float
+    cells: int  # on the long side of the flow grid
+    metres: float  # in one unit of the plane
+
+
+def draw_steps(course: Course, form: str) -> bytes:
+    """The bytes of a file; `form` is png, svg or pdf."""
+    shown = chosen_passes(course.stages)
+    result = course.stages[-1].state.borders if course.stages else course.cartogram
+    view = _view([result, *(course.stages[index].before for index in shown)])
+    across = 2 if shown and aspect(view) < WORLD else 1
+    full = WIDTH - 2 * MARGIN if shown else 0.7 * WIDTH
+    width = (full - (across - 1) * 1.5 * GUTTER) / across
+    height = float(np.clip((width - GAP) / 2 / aspect(view), *HEIGHTS))
+    pitch = HEAD + height + FOOT
+    pairs = [
+        Box(MARGIN + column * (width + 1.5 * GUTTER), TOP + HEAD + row * pitch, width, height)
+        for row, column in (divmod(index, across) for index in range(len(shown) + 1))
+    ]
+    with house_style():
+        page = Page(full + 2 * MARGIN, pairs[-1].bottom + FOOT, form)
+        title = f"{page.writable(course.column, 28) or 'Count'}, pass by pass"
+        page.text(MARGIN, MARGIN + 12, title, TITLE, bold=True)
+        note = "The residual is the density’s difference from the mean. Red will grow, and blue will shrink."
+        page.text(MARGIN, MARGIN + 27, note, 9, color=MUTED)
+        for index, box in zip(shown, pairs, strict=False):
+            _pass(page, box, view, course, index)
+        _result(page, pairs[-1], view, course, result)
+        return page.render()
+
+
+def chosen_passes(stages: Sequence[Stage]) -> list[int]:
+    """The flow passes to show: the first two, the last, and some between, more of them early."""
+    flows = [index for index, stage in enumerate(stages) if stage.blur is not None]
+    if len(flows) <= MOST_PASSES:
+        return flows
+    skipped = np.geomspace(1, len(flows) - MOST_PASSES + 1, MOST_PASSES - 1).round().astype(int) - 1
+    return [flows[0], *(flows[rank + skip] for rank, skip in enumerate(skipped, start=1))]
+
+
+def _view(maps: Sequence[Borders]) -> Bounds:
+    corners = np.reshape([borders.bounds for borders in maps], (-1, 2))
+    pad = PADDING * np.ptp(corners, axis=0).max()
+    (west, south), (east, north) = corners.min(axis=0) - pad, corners.max(axis=0) + pad
+    return west, south, east, north
+
+
+def _before(stage: Stage) -> State:
+    return replace(stage.state, borders=stage.before)
+
+
+def _halves(box: Box) -> tuple[Box, Box]:
+    half = replace(box, width=(box.width - GAP) / 2)
+    return half, replace(half, left=half.right + GAP)
+
+
+def _pass(page: Page, box: Box, view: Bounds, course: Course, index: int) -> None:
+    state, blur = _before(course.stages[index]), course.stages[index].blur or 0.0
+    scale = residual_scale(state.ratios, state.borders.areas)
+    sharp, blurred = (Panel(page, half, state.borders, view) for half in _halves(box))
+    page.shape(sharp.box.outline, facecolor=LEVEL)
+    sharp.fill(scale.colours(state.ratios))
+    found = residual(state, course.cells, blur)
+    page.image(scale.colours(blurred.sample(lambda xy: _blurred_ratios(found, xy))), blurred.box)
+    _finish(sharp, "before the blur")
+    _finish(blurred, "after the blur")
+    km = blur * state.domain.extent / course.cells * course.metres / 1000
+    note = f"Worst area error {_share(state.worst)}; blur of {written(blur, 2)} cells, or {written(km, 2)} km"
+    legends.heading(page, box.left, box.top - HEAD + 3, f"Pass {index + 1}", note)
+    legends.colour_bar(page, box.left + 0.2 * box.width, box.bottom + 19, 0.6 * box.width, scale)
+
+
+def _blurred_ratios(found: Residual, xy: Floats) -> Floats:
+    """The blurred density over the map's mean. A pass itself works with that of the whole domain."""
+    mean = found.sharp.mean()
+    columns, rows = (found.grid.to_cells(xy) - 0.5).T
+    blurred = map_coordinates(found.blurred, [rows, columns], order=2, mode="nearest")
+    return np.maximum((1 + blurred) * (1 + mean), np.finfo(float).tiny)
+
+
+def _result(page: Page, box: Box, view: Bounds, course: Course, borders: Borders) -> None:
+    left, right = _halves(box)
+    panel = Panel(page, left if course.stages else box, borders, view)
+    page.shape(panel.box.outline, facecolor=LEVEL)
+    note = "No pass was taken"
+    if course.stages:
+        ratios = course.stages[-1].state.ratios
+        scale = residual_scale(ratios, borders.areas)
+        panel.fill(scale.colours(ratios))
+        legends.colour_bar(page, left.left + 8, box.bottom + 19, left.width - 16, scale)
+        _chart(page, right, course.stages)
+        note = f"After {counted(len(course.stages), 'step')}"
+    _finish(panel, "what is left")
+    note += f"; the worst area error is {_share(course.max_area_error)}"
+    legends.heading(page, box.left, box.top - HEAD + 3, "Cartogram", note)
+
+
+def _finish(panel: Panel, caption: str) -> None:
+    box = panel.box
+    panel.outline()
+    panel.page.shape(box.outline, edgecolor=FRAME, linewidth=0.4)
+    panel.page.text(box.left + box.width / 2, box.bottom + 3 + NOTE, caption, color=MUTED, ha="center")
+
+
+def _chart(page: Page, box: Box, stages: Sequence[Stage]) -> None:
+    """The worst area error after each step, on a logarithmic axis."""
+    errors = [_before(stages[0]).worst, *(stage.state.worst for stage in stages)]
+    powers = np.log10(np.maximum(errors, LEAST_ERROR))
+    low, high = int(np.floor(powers.min())), int(np.floor(powers.max())) + 1
+    left, right = box.left + 48, box.right - 3
+    for power in range(high, low - 1, -1 - (high - low) // 7):
+        y = np.interp(power, (low, high), (box.bottom, box.top))
+        page.line([(left, y), (right, y)], FRAME, 0.4)
+        page.text(left - 4, y + 2.5, _share(10.0**power), 7, color=MUTED, ha="right")
+    x, y = np.linspace(left, right, len(errors)), np.interp(powers, (low, high), (box.bottom, box.top))
+    page.line(np.column_stack([x, y]), width=0.8)
+    for stage, centre in zip(stages, zip(x[1:], y[1:], strict=True), strict=True):
+        fill = "white" if stage.blur is None else INK
+        page.shape(Path.circle(centre, 1.8), facecolor=fill, edgecolor=INK, linewidth=0.6)
+    middle = (left + right) / 2
+    page.text(middle, box.bottom + 3 + NOTE, "worst area error, step by step", color=MUTED, ha="center")
+    page.text(middle, box.bottom + 19 + NOTE, "● flow pass    ○ Newton step", ha="center")
+
+
+def _share(error: float) -> str:
+    return f"{written(100 * error, 2)}%" if error >= LEAST_ERROR else "0"
