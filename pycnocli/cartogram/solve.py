@@ -16,8 +16,8 @@ VISIBLE = 0.05  # a blurred residual below this is not worth a pass
 # A pass on a grid with this many cells for each vertex still costs far less than a Newton step.
 CELLS_PER_VERTEX = 3
 CELLS_ACROSS = 6  # the median unit; a grid need be no finer
-# A step on some units alone spills error on the others. If it gains less than this, all take part.
-LOCAL_GAIN = 0.25
+# A step on a few units alone spills error on the others. If it gains too little, all take part.
+FEW, LOCAL_GAIN = 0.25, 0.25
 # Give up after this many rounds in which no measure of the error has fallen by this factor.
 PATIENCE, PROGRESS = 8, 0.98
 
@@ -45,8 +45,8 @@ def stages(state: State, passes: Iterable[Stage], cells: int, tolerance: float) 
             yield stage
         if state is before:
             return
-        spilling = negligible > 0 and POLISH > before.worst and state.worst > LOCAL_GAIN * before.worst
-        negligible = 0 if spilling else tolerance / 2
+        local = before.worst < POLISH and np.mean(before.errors >= negligible) < FEW
+        negligible = 0 if local and state.worst > LOCAL_GAIN * before.worst else tolerance / 2
         distances = np.abs(np.log(state.ratios))
         measures = np.array([distances.max(), distances.mean()])
         idle = 0 if (measures < PROGRESS * best).any() else idle + 1
