@@ -12,6 +12,7 @@ from pycnocli.cli.batch import batch
 from pycnocli.cli.inspect import inspect
 from pycnocli.cli.run import run
 from pycnocli.cli.startup import tune
+from pycnocli.cli.warp import warp
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -22,6 +23,7 @@ def cli() -> None:
 
 cli.add_command(run)
 cli.add_command(batch)
+cli.add_command(warp)
 cli.add_command(inspect)
 
 

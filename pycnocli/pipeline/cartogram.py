@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -20,9 +20,11 @@ from pycnocli.errors import Notices, PromiseError, counted, listing
 from pycnocli.files.text import quoted
 from pycnocli.geometry.borders import Borders
 from pycnocli.geometry.delivery import deliver, flaws, output_crs
+from pycnocli.geometry.plane import Plane
 from pycnocli.geometry.simplify import simplify
 from pycnocli.kernels import Floats
 from pycnocli.options import Options
+from pycnocli.pipeline.insets import Group, Part, groups_of, laid_out, whole_map
 from pycnocli.pipeline.progress import Progress
 from pycnocli.pipeline.source import Source
 
@@ -31,32 +33,30 @@ SOLVER_ROOM = 0.8  # of the vertices that may be added; the rest is for that tri
 
 
 @dataclass(frozen=True)
-class Solution:
-    """A cartogram on the plane."""
-
-    borders: Borders
-    goal: Goal
-    history: list[dict[str, Any]]  # the figures of each step, for the report
-    stages: list[Stage]  # empty unless they were asked for
-
-
-@dataclass(frozen=True)
 class Cartogram:
     shapes: np.ndarray  # one for each unit, in `crs`
     crs: pyproj.CRS
-    drawn: Borders  # the same on the plane
+    drawn: Borders  # the same on `plane`
     km2: Floats  # each unit's area, measured on `shapes`
     errors: Floats
     max_area_error: float
-    history: list[dict[str, Any]]
-    stages: list[Stage]
+    history: list[dict[str, Any]]  # the figures of each step, for the report
+    parts: list[Part]  # one for each group of --inset-by, the largest first; or the whole map
     failure: str | None  # why the tolerance is missed, and what to try
+
+    @property
+    def plane(self) -> Plane:
+        return self.parts[0].group.plane
+
+    @property
+    def stages(self) -> list[Stage]:
+        return self.parts[0].stages
 
 
 def shared_passes(source: Source, column: str, options: Options) -> Iterator[Stage]:
     """The flow passes on the unaltered input, which the density comes from."""
     goal = Goal.of(source.counts[column], source.borders.areas, Options.zero_area)
-    return flow_passes(_start(source, source.borders, goal), options.grid, options.blur)
+    return flow_passes(_start(source, whole_map(source), source.borders, goal), options.grid, options.blur)
 
 
 def make_cartogram(
@@ -68,51 +68,59 @@ def make_cartogram(
     progress: Progress,
     keep_stages: bool = False,
 ) -> Cartogram:
-    crs = output_crs(source.plane, options.dst_crs)
     counts = _counts(source, column, options.min_share, notices)
-    solution = solve(source, counts, source.counts[column], passes, options, progress, keep_stages)
-    borders, goal = solution.borders, solution.goal
-    if options.km2_per_count:
-        positive = counts > 0
-        growth = options.km2_per_count / source.km2 * counts[positive].sum() / borders.areas[positive].sum()
-        centre = np.reshape(source.borders.bounds, (2, 2)).mean(axis=0)
-        borders = borders.moved(centre + np.sqrt(growth) * (borders.xy - centre))
-        goal = replace(goal, targets=growth * goal.targets)
+    goal = Goal.of(counts, source.borders.areas, options.zero_area)
+    groups = groups_of(source, goal.targets, options)
+    plane = groups[0].plane
+    crs, km2 = output_crs(plane, options.dst_crs), plane.metres**2 / 1e6
+    shared = Goal.of(source.counts[column], source.borders.areas, Options.zero_area)
+    unaltered = len(groups) == 1 and not options.simplify and np.array_equal(goal.targets, shared.targets)
+    solved = [
+        _solve(source, group, goal, passes if unaltered else None, options, progress, keep_stages)
+        for group in groups
+    ]
+    parts, histories = (list(each) for each in zip(*solved, strict=True))
 
-    shapes = deliver(borders, source.plane, crs, _room(source, borders))
+    borders = parts[0].borders
+    if options.km2_per_count or len(parts) > 1:
+        growth, positive = source.km2, counts > 0
+        if options.km2_per_count:
+            growth = options.km2_per_count * counts[positive].sum() / goal.targets[positive].sum()
+        goal = replace(goal, targets=growth / km2 * goal.targets)
+        parts = [part.scaled(goal) for part in parts]
+        parts, borders = laid_out(parts, source) if len(parts) > 1 else (parts, borders.moved(parts[0].xy))
+
+    shapes = deliver(borders, plane, crs, _room(source, borders))
     if len(flawed := flaws(shapes)):
         raise PromiseError(
             f"the cartogram of {quoted(column)} would be invalid at {listing(map(source.label, flawed), 3)}; "
             "try --min-share 1e-6, --simplify or --dst-crs work"
         )
-    on_plane = (
-        shapes
-        if crs == source.plane.crs
-        else shapely.transform(shapes, lambda xy: source.plane.project(xy, crs))
-    )
+    on_plane = shapes if crs == plane.crs else shapely.transform(shapes, lambda xy: plane.project(xy, crs))
     areas = shapely.area(on_plane)
-    failure = _failure(source, column, goal, areas, len(solution.history), options)
-    figures = (areas * source.km2, goal.errors(areas), goal.worst(areas))
-    return Cartogram(shapes, crs, borders, *figures, solution.history, solution.stages, failure)
+    failure = _failure(source, column, goal, areas, max(map(len, histories)), options)
+    figures = (areas * km2, goal.errors(areas), goal.worst(areas))
+    return Cartogram(shapes, crs, borders, *figures, list(chain(*histories)), parts, failure)
 
 
-def solve(
+def _solve(
     source: Source,
-    counts: Floats,
-    original: Floats,
-    passes: Iterable[Stage],
+    group: Group,
+    goal: Goal,
+    passes: Iterable[Stage] | None,
     options: Options,
     progress: Progress,
     keep_stages: bool,
-) -> Solution:
-    """Take steps until the goal is met or no longer comes nearer, and keep the best state."""
-    borders = source.borders
-    goal = Goal.of(counts, borders.areas, options.zero_area)
+) -> tuple[Part, list[dict[str, Any]]]:
+    """Take steps until the group's goal is met or no longer comes nearer, and keep the best state."""
+    borders = group.borders
+    if borders is not source.borders:  # a group keeps its own area until it is laid out
+        targets = goal.targets[group.units]
+        goal = Goal(goal.counts[group.units], targets * borders.areas.sum() / targets.sum())
     if options.simplify:
-        borders = simplify(borders, options.simplify / source.plane.metres)
-    state = _start(source, borders, goal)
-    shared = Goal.of(original, source.borders.areas, Options.zero_area)
-    if options.simplify or not np.array_equal(goal.targets, shared.targets):
+        borders = simplify(borders, options.simplify / group.plane.metres)
+    state = _start(source, group, borders, goal)
+    if passes is None:
         passes = flow_passes(state, options.grid, options.blur)
 
     tolerance = MARGIN * options.tolerance
@@ -120,7 +128,9 @@ def solve(
     history: list[dict[str, Any]] = []
     kept: list[Stage] = []
     steps = 0
-    for stage in islice(stages(state, passes, options.grid, tolerance), options.max_iterations if least > 1 else 0):
+    for stage in islice(
+        stages(state, passes, options.grid, tolerance), options.max_iterations if least > 1 else 0
+    ):
         areas = stage.state.borders.areas
         history.append(_figures(stage, goal))
         progress.detail(_line(len(history), history[-1]))
@@ -130,7 +140,7 @@ def solve(
         progress.phase("cartogram", 0.3 + 0.4 * (1 - np.log(max(least, 1)) / np.log(first)))
         if least <= 1:
             break
-    return Solution(borders, goal, history, kept[:steps])
+    return Part(group, state.domain, borders, kept[:steps]), history
 
 
 def _room(source: Source, borders: Borders) -> int:
@@ -141,9 +151,12 @@ def _room(source: Source, borders: Borders) -> int:
     return max(source.vertex_limit - int(written), 0) // 2
 
 
-def _start(source: Source, borders: Borders, goal: Goal) -> State:
-    most = len(borders.xy) + int(SOLVER_ROOM * _room(source, borders))
-    return State(borders, goal.targets, Domain.around(source.borders, source.plane.walls), most)
+def _start(source: Source, group: Group, borders: Borders, goal: Goal) -> State:
+    room = _room(source, borders)
+    if group.borders is not source.borders:  # the groups share it
+        room = _room(source, source.borders) * len(group.units) // source.borders.units
+    domain = Domain.around(group.borders, group.plane.walls)
+    return State(borders, goal.targets, domain, len(borders.xy) + int(SOLVER_ROOM * room))
 
 
 def _counts(source: Source, column: str, min_share: float | None, notices: Notices) -> Floats:

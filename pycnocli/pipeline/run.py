@@ -52,6 +52,11 @@ def _write(
             write_layer(
                 source.layer.with_shapes(shapes, outcome.cartogram.crs), outputs.stage(path), path, notices
             )
+        if outcome.cartogram and (path := job.path("save_transform", asked)):
+            from pycnocli.files.transform import write_transform
+            from pycnocli.pipeline.transform import make_transform
+
+            write_transform(make_transform(source, outcome.cartogram), outputs.stage(path))
     if job.targets.plot or job.targets.plot_steps:
         _write_plots(job, source, outcomes, outputs)
     if job.targets.density:

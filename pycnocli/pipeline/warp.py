@@ -1,0 +1,53 @@
+"""Another layer moved onto a cartogram, or back from it."""
+
+from __future__ import annotations
+
+import shapely
+
+from pycnocli.cartogram.warping import warp
+from pycnocli.errors import InputError, Notices, UsageError, counted
+from pycnocli.files.atomic import Outputs
+from pycnocli.files.shapes import named
+from pycnocli.files.transform import read_transform
+from pycnocli.files.vector import read_layer
+from pycnocli.files.write_vector import write_layer
+from pycnocli.geometry.delivery import output_crs
+from pycnocli.job import STANDARD
+from pycnocli.kernels import threads
+from pycnocli.options import Options
+
+
+def warp_file(
+    transform_path: str, source: str, output: str, options: Options, notices: Notices, *, inverse: bool
+) -> int:
+    """Write the warped layer, and return the number of its features."""
+    if transform_path == source == STANDARD:
+        raise UsageError("only one of TRANSFORM and LAYER can be standard input; give the other a path")
+    with Outputs() as outputs, threads(options.threads):
+        outputs.check_writable([output], [transform_path, source])
+        transform = read_transform(transform_path)
+        target = transform.source_crs if inverse else transform.crs
+        if options.dst_crs is not None:
+            target = output_crs(transform.plane, options.dst_crs)
+        layer = read_layer(
+            source,
+            layer=options.layer,
+            where=options.where,
+            src_crs=options.src_crs,
+            encoding=options.encoding,
+            notices=notices,
+            polygons=False,
+        )
+        shapes, lost = warp(layer.shapes, layer.crs, transform, target, inverse=inverse)
+        if lost.any() and shapely.is_missing(shapes).all():
+            raise InputError(f"nothing in {layer.source} is within reach of the transform; check --src-crs")
+        if lost.any():
+            where = "too far from the map" + (" or under an inset" if len(transform.pieces) > 1 else "")
+            notices.mend(
+                f"some or all of {counted(lost.sum(), 'feature')} lies {where}: "
+                f"{named(layer.labels(), lost.nonzero()[0])}",
+                "left that part of the geometry out",
+                "clip the layer",
+            )
+        write_layer(layer.with_shapes(shapes, target), outputs.stage(output), output, notices)
+    return len(layer)
