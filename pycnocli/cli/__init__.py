@@ -12,6 +12,7 @@ from pycnocli.cli.batch import batch
 from pycnocli.cli.inspect import inspect
 from pycnocli.cli.run import run
 from pycnocli.cli.startup import tune
+from pycnocli.cli.verify import verify
 from pycnocli.cli.warp import warp
 
 
@@ -25,6 +26,7 @@ cli.add_command(run)
 cli.add_command(batch)
 cli.add_command(warp)
 cli.add_command(inspect)
+cli.add_command(verify)
 
 
 def main() -> None:

@@ -29,7 +29,10 @@ LIKELY = (
     r"pop(?!.*(dens|rank|year))|einwohner|inwoner|habitant",
     r"case|count(?![ry])|death|vote|total|value",
 )
-UNLIKELY = r"id$|^id|_$|code|^cd_|fips|fp$|key|zip|year|area|perim|leng|^(x|y|lat\w*|lon\w*)$|pct|perc|rate|dens|rank"
+UNLIKELY = (
+    r"id$|^id|_$|code|^cd_|fips|fp$|key|zip|year|rank"
+    r"|area|perim|leng|^(x|y|lat\w*|lon\w*)$|pct|perc|rate|dens"
+)
 
 
 def inspect_file(path: str, options: Options) -> Facts:

@@ -1,0 +1,112 @@
+"""The promises of a density, measured on the cells of its file."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pycnocli.errors import counted
+from pycnocli.files.finished import Band, FinishedRaster
+from pycnocli.geometry.borders import Borders
+from pycnocli.geometry.coverage import Coverage, cover
+from pycnocli.geometry.grid import Grid
+from pycnocli.kernels import Flags, Floats
+from pycnocli.options import CHOICES, Options
+from pycnocli.pipeline.density import MASS_TOLERANCE
+from pycnocli.pipeline.source import Source
+from pycnocli.pipeline.verify.check import Check, none_of, worst_of
+
+EDGE_ROUNDING = 1e-9  # of a cell, by which a unit on the window's edge may seem to pass it
+
+
+def check_density(
+    source: Source, column: str, raster: FinishedRaster, options: Options
+) -> tuple[list[Check], list[str]]:
+    """The checks, and notes on the units that they leave out."""
+    band, counts = raster.bands[column], source.counts[column]
+    values = band.values.astype(float).filled(0)
+    bad = ~np.isfinite(values) | (values < 0)
+    values[bad] = 0
+    lacking = _lacking(raster, band, options)
+    checks = [Check("format_faults", len(lacking), 0), Check("bad_cells", int(bad.sum()), 0)]
+    notes = [f"The raster lacks {', '.join(lacking)}"] if lacking else []
+
+    borders, cell_km2 = _on_grid(source, raster)
+    everyone, known = cover(borders, raster.grid), ~np.isnan(counts)
+    if not known.all():
+        filled = everyone.whole_sums((~np.ma.getmaskarray(band.values)).astype(float)) > 0
+        checks.append(none_of("missing_not_nodata", filled & ~known, source.label))
+
+    units = np.flatnonzero(known)
+    coverage, counts = everyone.only(known), counts[known]
+    is_per_cell = band.tags.get("units") == "count"
+    covered = coverage.spread(np.ones(coverage.units))
+    # The count that each cell would hold if all of it were covered.
+    full = values / np.where(covered > 0, covered, 1) if is_per_cell else values * cell_km2
+    masses = coverage.sums(full)
+    errors = (masses - counts) / np.where(counts > 0, counts, counts.mean())
+
+    within = _within(borders, raster.grid)[known]
+    if within.all():
+        total = values.sum() if is_per_cell else masses.sum()
+        checks.append(Check("total_error", abs(total / counts.sum() - 1), MASS_TOLERANCE))
+    else:
+        notes.append(
+            f"Not judged: the total, and {counted((~within).sum(), 'unit')} reaching beyond the raster"
+        )
+        # Or else a raster of some other place would pass.
+        checks.append(Check("off_the_map", int(not coverage.inside.any()), 0))
+    if band.tags.get("method") == "plateau":
+        return checks, [*notes, "Only the total of a plateau is promised"]
+
+    def label(unit: int) -> str:
+        return source.label(int(units[unit]))
+
+    excused = within & (np.abs(errors) > MASS_TOLERANCE) & _crowded(coverage)
+    checks.append(worst_of("mass_error", np.where(within & ~excused, errors, 0), MASS_TOLERANCE, label))
+    if excused.any():
+        near = _touched(coverage, full * covered)
+        checks.append(none_of("counts_strayed", excused & (near < counts * (1 - MASS_TOLERANCE)), label))
+        worst = int(np.argmax(np.abs(errors) * excused))
+        notes.append(
+            f"Too small for the grid, or beside one that is: {counted(excused.sum(), 'unit')}, "
+            f"worst {label(worst)} by {errors[worst]:+.2g}"
+        )
+    return checks, notes
+
+
+def _lacking(raster: FinishedRaster, band: Band, options: Options) -> list[str]:
+    features = {
+        "float32 values": band.values.dtype == np.float32,
+        "a nodata value": raster.has_nodata,
+        "tiles": raster.is_tiled or options.co,
+        "compression": raster.is_compressed or options.co,
+        "the tag 'column'": "column" in band.tags,
+        **{f"the tag '{name}'": band.tags.get(name) in CHOICES[name] for name in ("units", "method")},
+    }
+    return [name for name, is_there in features.items() if not is_there]
+
+
+def _on_grid(source: Source, raster: FinishedRaster) -> tuple[Borders, Floats | float]:
+    """The borders in the raster's CRS, and the area of its cells."""
+    return source.borders, raster.grid.cell_area * source.km2
+
+
+def _within(borders: Borders, grid: Grid) -> Flags:
+    """The units that lie wholly on the grid."""
+    cells = grid.to_cells(borders.xy)
+    beyond = ((cells < -EDGE_ROUNDING) | (cells > np.add((grid.columns, grid.rows), EDGE_ROUNDING))).any(
+        axis=1
+    )
+    return ~np.isin(np.arange(borders.units), borders.sides[borders.arc[beyond]])
+
+
+def _crowded(coverage: Coverage) -> Flags:
+    """Units with no cell of their own, and those that share a cell with one."""
+    small = ~coverage.has_whole_cell
+    shares_cell = np.isin(coverage.cell, coverage.cell[small[coverage.unit]])
+    return small | (np.bincount(coverage.unit, shares_cell, coverage.units) > 0)
+
+
+def _touched(coverage: Coverage, held: Floats) -> Floats:
+    """All that is held in the cells that each unit touches."""
+    return coverage.whole_sums(held) + np.bincount(coverage.unit, held.ravel()[coverage.cell], coverage.units)
