@@ -8,21 +8,24 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib import colormaps
 
-from pycnocli.kernels import Floats
+from pycnocli.kernels import Flags, Floats
 from pycnocli.plots.numbers import percent, round_down, round_up, written
 
 SHADES = 255  # odd, so that a diverging scale has a middle
-# Magma is even in lightness, and survives grey print and colour blindness. Its black end would hide borders.
-SEQUENTIAL = colormaps["magma"](np.linspace(1, 0.14, SHADES))
+# Brewer's schemes darken steadily, so they survive grey print and colour blindness.
+SEQUENTIAL = colormaps["YlGnBu"](np.linspace(0, 0.97, SHADES))
 DIVERGING = colormaps["RdBu"](np.linspace(0.95, 0.05, SHADES))
 # Neither is near any shade of the sequential scale.
-ZERO, NULL = (0.76, 0.88, 0.93, 1.0), (0.86, 0.86, 0.86, 1.0)
+ZERO, NULL = (0.98, 0.80, 0.76, 1.0), (0.88, 0.88, 0.88, 1.0)
+LUMA, DARK = (0.299, 0.587, 0.114), 0.49  # on a darker fill, white has the better contrast
 
 OUTLIERS = 0.01  # of the area at the low end, and of the count at the high end, may lie off the scale
+# So may land that holds next to none of the count, such as Antarctica, if it is this far below the top.
+EMPTY_SHARE, EMPTY_RATIO = 1e-4, 1e-3
 LOG_FROM = 12.0  # a wider ratio would leave most of a linear map in its palest shades
-MOST_DECADES = 6  # more cannot be told apart by eye
 LEAST_SPREAD = 0.02  # of the highest value; a narrower scale would paint rounding errors
 LEAST_RESIDUAL = 1e-4  # likewise
+RESIDUAL_OUTLIERS = 0.05  # of the area; a scale that held the extremes would leave the blur too pale to see
 # The ticks of a residual scale that is too wide to be linear, as ratios to the mean.
 RESIDUAL_FACTORS = ((1.5, 2), (2, 4), (3, 10), (5, 25), (10, 100))
 
@@ -51,11 +54,18 @@ class Scale:
         return colours
 
 
+def is_dark(colours: Floats) -> Flags:
+    return colours[:, :3] @ LUMA < DARK
+
+
 def density_scale(plateau: Floats, areas: Floats, surface: Floats) -> Scale:
     """One scale for the units' densities and for even samples of the smooth surface."""
     plateau, areas, surface = plateau[plateau > 0], areas[plateau > 0], surface[surface > 0]
     low = np.quantile(plateau, OUTLIERS, weights=areas, method="inverted_cdf")
-    high = np.quantile(plateau, 1 - OUTLIERS, weights=plateau * areas, method="inverted_cdf")
+    empty, high = np.quantile(
+        plateau, [EMPTY_SHARE, 1 - OUTLIERS], weights=plateau * areas, method="inverted_cdf"
+    )
+    low = min(max(low, min(empty, EMPTY_RATIO * high)), high)
     log = bool(high / low >= LOG_FROM)
     if len(surface):
         # Near a sparse unit's border a surface may dive by many decades, which says little.
@@ -63,7 +73,7 @@ def density_scale(plateau: Floats, areas: Floats, surface: Floats) -> Scale:
         low, high = min(low, max(least, low / 2)), max(high, most)
     if log:
         high = round_up(high)
-        low = round_down(max(low, high / 10**MOST_DECADES))
+        low = round_down(low)
         ticks = _log_ticks(low, high)
     else:
         ticks = _linear_ticks(low, high)
@@ -74,8 +84,7 @@ def density_scale(plateau: Floats, areas: Floats, surface: Floats) -> Scale:
 
 def residual_scale(ratios: Floats, areas: Floats) -> Scale:
     """A scale for densities over their mean, white at 1, and labelled with their difference from it."""
-    weights = np.maximum(areas, areas * ratios)
-    reach = np.quantile(np.abs(np.log(ratios)), 1 - OUTLIERS, weights=weights, method="inverted_cdf")
+    reach = np.quantile(np.abs(np.log(ratios)), 1 - RESIDUAL_OUTLIERS, weights=areas, method="inverted_cdf")
     spread = round_up(max(math.expm1(reach), LEAST_RESIDUAL))
     if log := spread > 0.5:
         wide_enough = (pair for pair in RESIDUAL_FACTORS if math.log(pair[1]) >= reach)

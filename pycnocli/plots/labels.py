@@ -10,16 +10,18 @@ import shapely
 
 from pycnocli.kernels import Floats
 from pycnocli.plots import lettering
+from pycnocli.plots.colours import is_dark
 from pycnocli.plots.page import INK
 from pycnocli.plots.panel import Panel
 
 MOST_TRIED, MOST_LABELS, MOST_LETTERS = 80, 45, 40
 SIZES = (9.0, 8.0, 7.0, 6.0, 5.25)  # the last is the least that print keeps legible
 SIZE_PER_WIDTH = 0.16  # of the square root of a unit's area, so that larger units speak louder
-INSIDE = 0.96  # of a label's box must lie in its unit: the corners hold no ink
-SPACING = 1.0  # around a label
+INSIDE = 0.975  # of a label's box must lie in its unit: the corners hold no ink
+SMOOTHING = 0.4  # of a unit's outline, before labels are tried in it
+SPACING = (0.3, 0.08)  # beside and above a label, over its size
 SPOTS = 15  # positions tried along each side of a unit
-LUMA, DARK = (0.299, 0.587, 0.114), 0.53  # on a darker fill, white letters have the better contrast
+CENTRING = 0.4  # a point nearer the centroid is worth this much of a point farther from the border
 
 
 @dataclass(frozen=True)
@@ -31,9 +33,10 @@ class Label:
 
 
 def label(panel: Panel, names: Sequence[object], colours: Floats) -> None:
+    dark = is_dark(colours)
     for each in place(panel, names):
         x, y = each.box.centroid.coords[0]
-        ink = "white" if colours[each.unit, :3] @ LUMA < DARK else INK
+        ink = "white" if dark[each.unit] else INK
         panel.page.text(x, y, each.text, each.size, color=ink, ha="center", va="center")
 
 
@@ -42,8 +45,10 @@ def place(panel: Panel, names: Sequence[object]) -> list[Label]:
     for unit in np.argsort(-panel.areas, kind="stable")[:MOST_TRIED].tolist():
         if names[unit] is None or not (name := panel.page.writable(names[unit], MOST_LETTERS)):
             continue
+        if 2 * sum(map(str.isdigit, name)) > len(name):  # a code tells a reader nothing
+            continue
         parts = shapely.get_parts(panel.shapes[unit])
-        room = shapely.make_valid(shapely.simplify(parts[np.argmax(shapely.area(parts))], 0.3))
+        room = shapely.simplify(parts[np.argmax(shapely.area(parts))], SMOOTHING, preserve_topology=False)
         if found := _fit(unit, name, room, [each.box for each in placed]):
             placed.append(found)
     return placed[:MOST_LABELS]
@@ -57,7 +62,7 @@ def _fit(unit: int, name: str, room: shapely.Geometry, taken: list[shapely.Polyg
     settings = {text: np.array(lettering.measure(text, 10)) / 10 for text in _settings(name)}
     for size in (size for size in SIZES if size <= max(SIZE_PER_WIDTH * room.area**0.5, SIZES[-2])):
         for text, extent in settings.items():
-            half = extent * size / 2 + SPACING
+            half = (extent / 2 + SPACING) * size
             boxes = shapely.box(*(spots - half).T, *(spots + half).T)
             ends = [shapely.contains_xy(room, spots[:, 0] + dx, spots[:, 1]) for dx in (-half[0], half[0])]
             for box in boxes[ends[0] & ends[1]]:
@@ -68,14 +73,15 @@ def _fit(unit: int, name: str, room: shapely.Geometry, taken: list[shapely.Polyg
 
 
 def _spots(room: shapely.Geometry) -> Floats:
-    """Points in a shape, those nearest its centroid first."""
+    """Points in a shape, the deepest and most central first."""
     west, south, east, north = room.bounds
     lattice = np.meshgrid(np.linspace(west, east, SPOTS + 2), np.linspace(south, north, SPOTS + 2))
     middle = shapely.get_coordinates(room.centroid)
     spots = np.vstack([middle, np.reshape(lattice, (2, -1)).T])
     shapely.prepare(room)
     spots = spots[shapely.contains_xy(room, *spots.T)]
-    return spots[np.argsort(np.hypot(*(spots - middle).T), kind="stable")]
+    depths = shapely.distance(shapely.points(spots), room.boundary)
+    return spots[np.argsort(CENTRING * np.hypot(*(spots - middle).T) - depths, kind="stable")]
 
 
 def _settings(name: str) -> Iterator[str]:

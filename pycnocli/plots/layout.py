@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 from pycnocli.plots.page import GUTTER, MARGIN, WIDTH, Box
 
-TOP, BOTTOM = 68.0, 56.0  # of the page, for its title and for its key
+TOP, BOTTOM = 68.0, 58.0  # of the page, for its title and for its key
 HEAD, FOOT = 32.0, 32.0  # of a map, for its heading and for its scale
 # Width over height. Up to the first, three maps stand in a row; then two are stacked beside the
 # cartogram; then two lie above it; and from the last all three are stacked.
 WIDE, WORLD, RIBBON = 1.3, 1.9, 4.0
 HEIGHTS = (40.0, 480.0)  # of a map
 NARROWEST = 200.0  # a heading needs this much
-STACKED_SHARE = 0.385  # of the width, for two maps beside the cartogram
+STACKED_SHARE = 0.37  # of the width, for two maps beside the cartogram
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,7 @@ class Layout:
     choropleth: Box
     density: Box
     cartogram: Box
+    key: Box
 
 
 def arrange(aspect: float, cartogram_aspect: float) -> Layout:
@@ -38,7 +39,9 @@ def arrange(aspect: float, cartogram_aspect: float) -> Layout:
         height = _height(width, aspect)
         boxes = [Box(MARGIN, top + index * (height + between), width, height) for index in range(2)]
         boxes.append(
-            Box(MARGIN + width + 1.5 * GUTTER, top, full - width - 1.5 * GUTTER, 2 * height + between)
+            Box(
+                MARGIN + width + 1.5 * GUTTER, top, full - width - 1.5 * GUTTER, 2 * height + between - BOTTOM
+            )
         )
     else:
         width = (full - GUTTER) / 2 if aspect < RIBBON else full
@@ -46,7 +49,9 @@ def arrange(aspect: float, cartogram_aspect: float) -> Layout:
         across, down = (width + GUTTER, 0.0) if aspect < RIBBON else (0.0, height + between)
         boxes = [Box(MARGIN, top, width, height), Box(MARGIN + across, top + down, width, height)]
         boxes.append(Box(MARGIN, boxes[1].bottom + between, full, _height(full, cartogram_aspect)))
-    return Layout(boxes[2].right + MARGIN, boxes[2].bottom + FOOT + BOTTOM, *boxes)
+    left = boxes[2].left if WIDE <= aspect < WORLD else MARGIN
+    key = Box(left, boxes[2].bottom + FOOT, boxes[2].right - left, BOTTOM)
+    return Layout(key.right + MARGIN, key.bottom + MARGIN / 2, boxes[0], boxes[1], boxes[2], key)
 
 
 def _height(width: float, aspect: float) -> float:

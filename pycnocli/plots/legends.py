@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.path import Path
 
 from pycnocli.plots.colours import Scale
+from pycnocli.plots.lettering import measure
 from pycnocli.plots.numbers import round_down, written
 from pycnocli.plots.page import HEADING, INK, MUTED, NOTE, Box, Page
 
@@ -32,17 +33,20 @@ def colour_bar(page: Page, left: float, top: float, width: float, scale: Scale) 
     page.image(scale.shades[None], box)
     page.line(corners, width=0.4)
     places = box.left + box.width * scale.position(np.array(list(scale.ticks), float))
-    for place, text in zip(places, scale.ticks.values(), strict=True):
+    widest = max(measure(text, NOTE)[0] for text in scale.ticks.values())
+    every = int(np.ceil((widest + NOTE / 2) / np.diff(places).min()))
+    for index, (place, text) in enumerate(zip(places, scale.ticks.values(), strict=True)):
         page.line([(place, box.bottom), (place, box.bottom + 2.5)], width=0.4)
-        page.text(place, box.bottom + 3.5 + NOTE, text, ha="center")
+        if index % every == 0:
+            page.text(place, box.bottom + 3.5 + NOTE, text, ha="center")
 
 
-def swatch(page: Page, left: float, top: float, text: str, **style: object) -> float:
-    """A sample of a fill with its meaning. Returns the width that they take."""
+def swatch(page: Page, left: float, top: float, text: str, **style: object) -> None:
+    """A sample of a fill with its meaning."""
     box = Box(left, top, 1.8 * BAR, BAR)
     page.shape(box.outline, None, **style)
     page.shape(box.outline, edgecolor=INK, linewidth=0.4)
-    return box.width + 5 + page.text(box.right + 5, box.bottom - 1, text)
+    page.text(box.right + 5, box.bottom - 1, text)
 
 
 def scale_bar(page: Page, left: float, middle: float, km_per_point: float) -> None:

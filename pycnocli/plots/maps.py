@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,14 +16,15 @@ from pycnocli.kernels import Floats
 from pycnocli.plots import legends
 from pycnocli.plots.colours import ZERO, Scale, density_scale
 from pycnocli.plots.labels import label
-from pycnocli.plots.layout import BOTTOM, FOOT, HEAD, arrange
+from pycnocli.plots.layout import FOOT, HEAD, arrange
 from pycnocli.plots.numbers import written
 from pycnocli.plots.page import GUTTER, INK, MARGIN, MUTED, PIXEL, TITLE, Box, Page, house_style
-from pycnocli.plots.panel import HATCHED, Panel, aspect
+from pycnocli.plots.panel import HATCHED, Panel, aspect, main_bounds
 from pycnocli.plots.surface import Surface
 
 MOST_KM_FOR_A_BAR = 8000  # across a wider equal-area map, no one scale of distance holds
-MOST_LETTERS = 28  # of a column's name, beside a legend
+LONGEST_BAR, SWATCH_ROOM = 420.0, 150.0
+MOST_LETTERS = 24  # of a column's name, beside a legend
 METHODS = {
     "flow": ("Smooth density", "From the cartogram’s Jacobian"),
     "tobler": ("Smooth density", "Tobler’s smoothest surface"),
@@ -46,7 +48,15 @@ class Subject:
     weighted: bool  # by an ancillary raster
     mean_outside: bool
 
-    @property
+    @cached_property
+    def view(self) -> Bounds:
+        return main_bounds(self.borders)
+
+    @cached_property
+    def cartogram_view(self) -> Bounds:
+        return main_bounds(self.cartogram)
+
+    @cached_property
     def plateau(self) -> Floats:
         """Each unit's count per km²."""
         return self.counts / (self.borders.areas * self.plane.metres**2 / 1e6)
@@ -55,18 +65,18 @@ class Subject:
 def draw_maps(subject: Subject, form: str) -> bytes:
     """The bytes of a file; `form` is png, svg or pdf."""
     with house_style():
-        layout = arrange(aspect(subject.borders.bounds), aspect(subject.cartogram.bounds))
+        layout = arrange(aspect(subject.view), aspect(subject.cartogram_view))
         page = Page(layout.width, layout.height, form)
-        window = subject.surface.window(subject.borders.bounds)
-        smooth = Panel(page, layout.density, subject.borders, window)
+        window = subject.surface.window(subject.view)
+        smooth = Panel(page, layout.density, subject.borders, window or subject.view)
         samples = smooth.sample(subject.surface.coarsened(PIXEL / smooth.scale).at)
         scale = density_scale(subject.plateau, subject.borders.areas, samples.ravel())
 
         _title(page, subject)
         _choropleth(page, layout.choropleth, subject, scale, window)
-        _density(smooth, layout.density, subject, scale, samples)
+        _density(smooth, layout.density, subject, scale, samples, window is not None)
         _cartogram(page, layout.cartogram, subject, scale)
-        _key(page, subject, scale, bool((samples == 0).any()))
+        _key(page, layout.key, subject, scale, bool((samples == 0).any()))
         return page.render()
 
 
@@ -76,11 +86,13 @@ def _title(page: Page, subject: Subject) -> None:
     mean = total / (subject.borders.areas[known].sum() * subject.plane.metres**2 / 1e6)
     amount = f"{total:,.0f}" if 1000 <= total < 1e6 else written(total, 4)
     facts = f"{amount} in {counted(known.sum(), 'unit')}, a mean of {written(mean, 3)} per km²"
+    if (subject.view, subject.cartogram_view) != (subject.borders.bounds, subject.cartogram.bounds):
+        facts += "; remote islets are not shown"
     page.text(MARGIN, MARGIN + 27, facts, 9, color=MUTED)
 
 
 def _choropleth(page: Page, box: Box, subject: Subject, scale: Scale, window: Bounds | None) -> None:
-    panel = Panel(page, box, subject.borders)
+    panel = Panel(page, box, subject.borders, subject.view)
     _paint_units(panel, subject, scale)
     if window:
         (left, bottom), (right, top) = panel.to_page(np.reshape(window, (2, 2)))
@@ -90,15 +102,15 @@ def _choropleth(page: Page, box: Box, subject: Subject, scale: Scale, window: Bo
     _map_scale(panel, box, subject.plane)
 
 
-def _density(panel: Panel, box: Box, subject: Subject, scale: Scale, samples: Floats) -> None:
+def _density(panel: Panel, box: Box, subject: Subject, scale: Scale, samples: Floats, framed: bool) -> None:
     colours = scale.colours(samples)
     colours[np.isnan(samples)] = (1, 1, 1, 0)
     panel.page.image(colours, panel.box, None if subject.mean_outside else panel.land)
     panel.hatch(np.isnan(subject.counts))
-    panel.outline(strength=0.55)
+    panel.outline(scale.colours(subject.plateau), strength=0.6)
     title, note = METHODS[subject.method]
-    if panel.clip is not None:
-        panel.page.shape(panel.clip, edgecolor=INK, linewidth=0.8)
+    if framed:
+        panel.page.shape(panel.box.outline, edgecolor=INK, linewidth=0.8)
         title += ", in the frame"
     note += ", weighted" * subject.weighted
     legends.heading(panel.page, box.left, box.top - HEAD, title, note)
@@ -106,10 +118,10 @@ def _density(panel: Panel, box: Box, subject: Subject, scale: Scale, samples: Fl
 
 
 def _cartogram(page: Page, box: Box, subject: Subject, scale: Scale) -> None:
-    panel = Panel(page, box, subject.cartogram)
+    panel = Panel(page, box, subject.cartogram, subject.cartogram_view)
     _paint_units(panel, subject, scale)
     legends.heading(
-        page, box.left, box.top - HEAD, "Cartogram", "Area shows the count; colours as in the choropleth"
+        page, box.left, box.top - HEAD, "Cartogram", "Area shows the count, and colour the density"
     )
     positive = subject.counts > 0
     per_square_point = subject.counts[positive].sum() / panel.areas[positive].sum()
@@ -120,7 +132,7 @@ def _cartogram(page: Page, box: Box, subject: Subject, scale: Scale) -> None:
 def _paint_units(panel: Panel, subject: Subject, scale: Scale) -> None:
     colours = scale.colours(subject.plateau)
     panel.fill(colours)
-    panel.outline()
+    panel.outline(colours)
     if subject.names is not None:
         label(panel, subject.names, colours)
 
@@ -133,16 +145,17 @@ def _map_scale(panel: Panel, box: Box, plane: Plane) -> None:
         legends.area_square(panel.page, box.left, middle, km_per_point**2, "km²")
 
 
-def _key(page: Page, subject: Subject, scale: Scale, zero_cells: bool) -> None:
-    top, width = page.height - BOTTOM + 22, 0.46 * page.width
-    what = page.writable(subject.column, MOST_LETTERS) or "Count"
-    taken = page.text(MARGIN, top - 6, f"{what} per km²", bold=True)
-    if scale.log:
-        page.text(MARGIN + taken + 6, top - 6, "logarithmic scale", color=MUTED)
-    legends.colour_bar(page, MARGIN, top, width, scale)
-    left = MARGIN + width + 1.5 * GUTTER
+def _key(page: Page, box: Box, subject: Subject, scale: Scale, zero_cells: bool) -> None:
+    swatches: dict[str, dict[str, object]] = {}
     if (zeros := int((subject.counts == 0).sum())) or zero_cells:
-        text = f"Zero ({counted(zeros, 'unit')})" if zeros else "Zero"
-        left += legends.swatch(page, left, top, text, facecolor=ZERO) + GUTTER / 2
+        swatches[f"Zero ({counted(zeros, 'unit')})" if zeros else "Zero"] = {"facecolor": ZERO}
     if nulls := int(np.isnan(subject.counts).sum()):
-        legends.swatch(page, left, top, f"No value ({counted(nulls, 'unit')}), area kept", **HATCHED)
+        swatches[f"No value ({counted(nulls, 'unit')})"] = HATCHED
+    top, width = box.top + box.height / 2, min(box.width - SWATCH_ROOM * bool(swatches), LONGEST_BAR)
+    what = page.writable(subject.column, MOST_LETTERS) or "Count"
+    taken = page.text(box.left, top - 6, f"{what} per km²", bold=True)
+    if scale.log:
+        page.text(box.left + taken + 6, top - 6, "logarithmic scale", color=MUTED)
+    legends.colour_bar(page, box.left, top, width, scale)
+    for row, (text, style) in enumerate(swatches.items()):
+        legends.swatch(page, box.left + width + 1.3 * GUTTER, top + 1.6 * legends.BAR * row, text, **style)

@@ -24,7 +24,7 @@ from pycnocli.kernels import Floats
 from pycnocli.plots import lettering
 
 WIDTH, MARGIN, GUTTER = 864.0, 24.0, 22.0  # twelve inches; text is still legible at the width of a journal
-DPI = 180
+DPI = 160
 PIXEL = 72 / DPI
 INK, MUTED = "#22222a", "#62626c"
 TITLE, HEADING, NOTE = 16.0, 10.5, 8.0  # sizes of text

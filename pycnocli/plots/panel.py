@@ -12,15 +12,19 @@ from matplotlib.path import Path
 from pycnocli.geometry.borders import Borders, offsets, ranks
 from pycnocli.geometry.grid import Bounds
 from pycnocli.kernels import Flags, Floats, Ints
-from pycnocli.plots.colours import NULL
+from pycnocli.plots.colours import NULL, is_dark
 from pycnocli.plots.page import INK, PIXEL, Box, Page
 
 # Detail below the first is dropped; and up to the last, if too many vertices would be left.
 GRAINS = (0.12, 0.25, 0.5, 1.0)
 MOST_VERTICES = 150_000
 # A border is this share of the width of a typical unit, between a hairline and a fine pen.
-LINE_PER_WIDTH, LINE_RANGE = 0.016, (0.04, 0.45)
+LINE_PER_WIDTH, LINE_RANGE = 0.018, (0.04, 0.45)
+THINNEST_COAST = 0.25  # or a pale unit would melt into the paper
 HATCHED = {"facecolor": NULL, "edgecolor": "#8c8c8c", "hatch": "//////", "linewidth": 0}
+# An islet is below these shares of the map's area and of its own unit's, so no unit is lost from view.
+ISLET_PER_MAP, ISLET_PER_UNIT = 2e-4, 0.05
+WORTH_CROPPING, CROP_MARGIN = 0.75, 0.02  # of the area of the bounds, and of their longer side
 MOST_VECTOR_UNITS = 20_000  # more would stall an SVG or PDF viewer, and go in as an image
 
 
@@ -34,11 +38,9 @@ class Panel:
         width, height = self.scale * (east - west), self.scale * (north - south)
         self.box = Box(box.left + (box.width - width) / 2, box.top + (box.height - height) / 2, width, height)
         self._corner = np.array([west, north])
-        self.borders = thinned(borders.moved(self.to_page(borders.xy)))
+        self.borders = thinned(borders.moved(self.to_page(borders.xy)), self.box)
         self.areas = borders.areas * self.scale**2
-        self.clip = (
-            self.box.outline if np.any(np.ptp(self.borders.xy, axis=0) > (width + 1, height + 1)) else None
-        )
+        self.clip = None if view is None or view == borders.bounds else self.box.outline
 
     def to_page(self, xy: Floats) -> Floats:
         return (xy - self._corner) * (self.scale, -self.scale) + (self.box.left, self.box.top)
@@ -58,7 +60,7 @@ class Panel:
         shades, shade = np.unique(colours, axis=0, return_inverse=True)
         for index, colour in enumerate(map(tuple, shades)):
             # A fringe of its own colour keeps the paper from showing between neighbours.
-            plain = {"facecolor": colour, "edgecolor": colour, "linewidth": PIXEL / 2}
+            plain = {"facecolor": colour, "edgecolor": colour, "linewidth": PIXEL / 3}
             self._draw(self.region(shade.ravel() == index), **(HATCHED if colour == NULL else plain))
 
     def hatch(self, chosen: Flags) -> None:
@@ -78,16 +80,23 @@ class Panel:
     def land(self) -> Path:
         return self.region(np.ones(self.borders.units, bool))
 
-    def outline(self, strength: float = 1.0) -> None:
-        """Draw each border once, and the coast a little stronger."""
+    def outline(self, colours: Floats | None = None, strength: float = 1.0) -> None:
+        """Draw each border once: white between two dark fills, and the coast a little stronger."""
         borders = self.borders
-        typical = np.sqrt(np.quantile(self.areas, 0.4))
+        typical = np.mean(self.areas**2) ** 0.25
         width = float(np.clip(LINE_PER_WIDTH * typical, *LINE_RANGE))
         coast = (borders.sides < 0).any(axis=1)
-        for arcs, line, alpha in ((~coast, width, 0.6 * strength), (coast, max(width, 0.25), 0.8)):
+        dark = (
+            np.zeros_like(coast) if colours is None else ~coast & is_dark(colours)[borders.sides].all(axis=1)
+        )
+        for arcs, ink, line, alpha in (
+            (dark, "white", width, 0.75 * strength),
+            (~dark & ~coast, INK, width, 0.6 * strength),
+            (coast, INK, max(width, THINNEST_COAST), 0.8),
+        ):
             if arcs.any():
                 path = _strokes(borders.xy, borders.arc_start[:-1][arcs], np.diff(borders.arc_start)[arcs])
-                self._draw(path, edgecolor=INK, linewidth=line, alpha=alpha)
+                self._draw(path, edgecolor=ink, linewidth=line, alpha=alpha)
 
     @cached_property
     def _rings(self) -> tuple[Floats, Ints, Ints]:
@@ -99,20 +108,40 @@ class Panel:
         self.page.shape(path, self.clip, rasterized=self.borders.units > MOST_VECTOR_UNITS, **style)
 
 
+def main_bounds(borders: Borders) -> Bounds:
+    """The bounds of a map, less its remote islets if they would leave the rest much smaller."""
+    parts, unit = shapely.get_parts(borders.shapes(), return_index=True)
+    areas = shapely.area(parts)
+    matter = (areas >= ISLET_PER_MAP * areas.sum()) | (areas >= ISLET_PER_UNIT * borders.areas[unit])
+    matter[np.argmax(areas)] = True
+    whole, main = np.reshape(borders.bounds, (2, 2)), shapely.total_bounds(parts[matter]).reshape(2, 2)
+    if np.ptp(main, axis=0).prod() > WORTH_CROPPING * np.ptp(whole, axis=0).prod():
+        return borders.bounds
+    pad = CROP_MARGIN * np.ptp(main, axis=0).max()
+    (west, south), (east, north) = np.clip(main + np.array([[-pad], [pad]]), *whole)
+    return west, south, east, north
+
+
 def aspect(bounds: Bounds) -> float:
     west, south, east, north = bounds
     return (east - west) / (north - south)
 
 
-def thinned(borders: Borders) -> Borders:
+def thinned(borders: Borders, box: Box) -> Borders:
     """Borders on a page, less the vertices that print would not show. Shared borders stay shared."""
     first, steps = borders.arc_start[:-1], np.diff(borders.arc_start) - 1
     needed = np.zeros(len(borders.xy), bool)
     for third in range(4):  # an arc's ends, and enough between them for an islet to remain a ring
         needed[first + steps * third // 3] = True
+    # Of a stretch that stays beyond one side of the box, the two ends will do.
+    x, y = borders.xy.T
+    zone = 3 * np.digitize(x, (box.left - 1, box.right + 1)) + np.digitize(y, (box.top - 1, box.bottom + 1))
+    crossings = np.flatnonzero(np.diff(zone))
+    needed[crossings] = needed[crossings + 1] = True
+    in_view = zone == 3 * 1 + 1
     for grain in GRAINS:
         dots = np.floor(borders.xy / grain)
-        keep = needed | np.append(True, (dots[1:] != dots[:-1]).any(axis=1))
+        keep = needed | (in_view & np.append(True, (dots[1:] != dots[:-1]).any(axis=1)))
         if keep.sum() <= MOST_VERTICES:
             break
     return borders.kept(keep)

@@ -20,7 +20,7 @@ from pycnocli.plots.colours import DIVERGING, SHADES, residual_scale
 from pycnocli.plots.layout import HEAD, TOP, WORLD
 from pycnocli.plots.numbers import written
 from pycnocli.plots.page import GUTTER, INK, MARGIN, MUTED, NOTE, TITLE, WIDTH, Box, Page, house_style
-from pycnocli.plots.panel import Panel, aspect
+from pycnocli.plots.panel import Panel, aspect, main_bounds
 
 MOST_PASSES = 5  # which, with the result, fill three rows
 PADDING = 0.05  # of the map's extent, to show what the blur spills over the coast
@@ -80,7 +80,7 @@ def chosen_passes(stages: Sequence[Stage]) -> list[int]:
 
 
 def _view(maps: Sequence[Borders]) -> Bounds:
-    corners = np.reshape([borders.bounds for borders in maps], (-1, 2))
+    corners = np.reshape([main_bounds(borders) for borders in maps], (-1, 2))
     pad = PADDING * np.ptp(corners, axis=0).max()
     (west, south), (east, north) = corners.min(axis=0) - pad, corners.max(axis=0) + pad
     return west, south, east, north
