@@ -1,36 +1,38 @@
-"""The raster grid that a density is computed on."""
+"""The grid that a density is computed on, with the units laid over it."""
 
 from __future__ import annotations
 
-import math
+from dataclasses import dataclass
 
 import numpy as np
+import pyproj
 
-from pycnocli.errors import InputError
-from pycnocli.geometry.borders import Borders
-from pycnocli.geometry.grid import Bounds, Grid
-from pycnocli.limits import MAX_CELLS
-
-CELLS = (1024, 4096)  # on the long side, by default and at the finest
-# By default all but the smallest tenth of the units are this many cells across.
-CELLS_ACROSS, SMALL_PERCENTILE = 8, 10
+from pycnocli.geometry.coverage import Coverage
+from pycnocli.geometry.grid import Grid
+from pycnocli.geometry.plane import Plane
+from pycnocli.kernels import Floats
 
 
-def default_res(borders: Borders, metres: float) -> float:
-    """A cell size in metres, with two significant digits."""
-    small = np.sqrt(np.percentile(borders.areas, SMALL_PERCENTILE)) / CELLS_ACROSS
-    res = float(np.clip(small, borders.extent / (CELLS[1] - 2), borders.extent / CELLS[0])) * metres
-    digit = 10.0 ** (math.floor(math.log10(res)) - 1)
-    return float(f"{math.ceil(res / digit) * digit:.2g}")
+@dataclass(frozen=True)
+class Canvas:
+    """What the columns of a job share."""
 
+    grid: Grid
+    crs: pyproj.CRS
+    plane: Plane
+    coverage: Coverage
+    cell_km2: Floats  # broadcasts to the grid: one number, one for each row, or one for each cell
+    cell_km: tuple[float, float]  # the width and height of a typical cell
+    weights: Floats | None  # the mean of --weights in each cell
+    window: Grid  # the part of the same lattice that is written, which may reach beyond `grid`
+    whole: Canvas | None = None  # a coarser one over all the map, if this covers only the window
 
-def aligned_grid(bounds: Bounds, size: float) -> Grid:
-    """The north-up grid over these bounds whose cell edges lie on multiples of `size`."""
-    cells = ((bounds[2] - bounds[0]) / size) * ((bounds[3] - bounds[1]) / size)
-    if not cells <= MAX_CELLS or max(bounds[2] - bounds[0], bounds[3] - bounds[1]) / size > MAX_CELLS:
-        raise InputError(
-            f"the raster would have {cells:.3g} cells, past the limit of {MAX_CELLS:,}; give a larger --res"
-        )
-    west, south = (math.floor(edge / size) for edge in bounds[:2])
-    east, north = (math.ceil(edge / size) for edge in bounds[2:])
-    return Grid(west * size, north * size, size, -size, north - south, east - west)
+    def locate(self, columns: Floats, rows: Floats) -> Floats:
+        """Fractional columns and rows as points of the plane."""
+        xy = self.grid.from_cells(columns, rows)
+        if self.crs == self.plane.crs:
+            return xy
+        if self.crs.is_geographic:
+            xy[:, 0] -= 360 * np.round(xy[:, 0] / 360)
+            xy[:, 1] = np.clip(xy[:, 1], -90, 90)
+        return self.plane.project(xy, self.crs)

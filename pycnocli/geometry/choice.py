@@ -92,21 +92,28 @@ def _directions(lonlat: Floats) -> Floats:
 
 
 def _area_scales(xy: Floats, crs: pyproj.CRS) -> Floats:
-    """Area on the plane over area on the ellipsoid, at those points that are on the globe."""
+    """The scales at those points that are on the globe."""
+    # Next to a pole a cylindrical plane is stretched too far for a finite difference.
+    scales = area_scales(xy, crs, 88)
+    scales = area_scales(xy, crs) if np.isnan(scales).all() else scales
+    return scales[~np.isnan(scales)]
+
+
+def area_scales(xy: Floats, crs: pyproj.CRS, latitude: float = 91) -> Floats:
+    """Area on the plane over area on the ellipsoid; NaN off the globe, or beyond this latitude."""
     side = 100.0  # metres: short beside the Earth, long beside PROJ's rounding
     steps = np.array([[1, 0], [-1, 0], [0, 1], [0, -1]]) * side / 2 / _metres(crs)
     # A datum shift changes no area to speak of, but jumps where PROJ changes from one to another.
     datum = crs.geodetic_crs if crs.geodetic_crs and is_lonlat(crs.geodetic_crs) else WGS84
     lonlat = transform((xy[:, None] + steps).reshape(-1, 2), crs, datum).reshape(-1, 4, 2)
-    # Next to a pole a cylindrical plane is stretched too far for a finite difference.
-    usable = np.isfinite(lonlat).all(axis=(1, 2)) & (np.abs(lonlat[:, :, 1]).max(axis=1) < 88)
-    normal = _directions(
-        lonlat[usable if usable.any() else np.isfinite(lonlat).all(axis=(1, 2))].reshape(-1, 2)
-    )
+    usable = np.isfinite(lonlat).all(axis=(1, 2)) & (np.abs(lonlat[:, :, 1]).max(axis=1) < latitude)
+    normal = _directions(lonlat[usable].reshape(-1, 2))
     squashed = normal * (1, 1, (1 - FLATTENING) ** 2)
     ground = EQUATORIAL_RADIUS * squashed / np.sqrt((normal * squashed).sum(axis=1, keepdims=True))
     east, west, north, south = ground.reshape(-1, 4, 3).transpose(1, 0, 2)
-    return side**2 / np.linalg.norm(np.cross(east - west, north - south), axis=1)
+    scales = np.full(len(xy), np.nan)
+    scales[usable] = side**2 / np.linalg.norm(np.cross(east - west, north - south), axis=1)
+    return scales
 
 
 def _is_true(scales: Floats) -> bool:

@@ -32,7 +32,7 @@ class Outcome:
 def compute(
     source: Source, wanted: Wanted, options: Options, notices: Notices, progress: Progress
 ) -> dict[str, Outcome]:
-    canvas = make_canvas(source, options) if wanted.density else None
+    canvas = make_canvas(source, options, notices) if wanted.density else None
     outcomes = {}
     for column in source.counts:
         passes = shared_passes(source, column, options)
