@@ -8,6 +8,7 @@ from __future__ import annotations
 import click
 
 from pycnocli import __version__
+from pycnocli.cli.aggregate import aggregate
 from pycnocli.cli.batch import batch
 from pycnocli.cli.inspect import inspect
 from pycnocli.cli.run import run
@@ -23,6 +24,7 @@ def cli() -> None:
 
 
 cli.add_command(run)
+cli.add_command(aggregate)
 cli.add_command(batch)
 cli.add_command(warp)
 cli.add_command(inspect)
