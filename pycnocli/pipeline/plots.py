@@ -24,7 +24,8 @@ def plot(
         plane=source.plane,
         borders=source.borders,
         cartogram=cartogram.drawn,
-        surface=Surface(density.values, density.grid, density.crs, source.plane),
+        insets=[(part.group.name, part.frame.bounds) for part in cartogram.parts[1:] if part.frame],
+        surface=Surface(density.per_km2, density.grid, density.crs, source.plane),
         method=options.method,
         weighted=options.weights is not None,
         mean_outside=options.outside == "mean",
@@ -40,7 +41,8 @@ def plot_steps(source: Source, column: str, cartogram: Cartogram, options: Optio
         cartogram=cartogram.drawn,
         max_area_error=cartogram.max_area_error,
         cells=options.grid,
-        metres=source.plane.metres,
+        metres=cartogram.plane.metres,
+        group=cartogram.parts[0].group.name if len(cartogram.parts) > 1 else None,
     )
     return draw_steps(course, _form(path))
 

@@ -61,15 +61,13 @@ def is_dark(colours: Floats) -> Flags:
 def density_scale(plateau: Floats, areas: Floats, surface: Floats) -> Scale:
     """One scale for the units' densities and for even samples of the smooth surface."""
     plateau, areas, surface = plateau[plateau > 0], areas[plateau > 0], surface[surface > 0]
-    low = np.quantile(plateau, OUTLIERS, weights=areas, method="inverted_cdf")
-    empty, high = np.quantile(
-        plateau, [EMPTY_SHARE, 1 - OUTLIERS], weights=plateau * areas, method="inverted_cdf"
-    )
+    low = _quantile(plateau, OUTLIERS, areas)
+    empty, high = (_quantile(plateau, share, plateau * areas) for share in (EMPTY_SHARE, 1 - OUTLIERS))
     low = min(max(low, min(empty, EMPTY_RATIO * high)), high)
     log = bool(high / low >= LOG_FROM)
     if len(surface):
         # Near a sparse unit's border a surface may dive by many decades, which says little.
-        least, most = np.quantile(surface, [OUTLIERS, 1 - OUTLIERS])
+        least, most = np.quantile(surface, [OUTLIERS, 1 - OUTLIERS]).tolist()
         low, high = min(low, max(least, low / 2)), max(high, most)
     if log:
         high = round_up(high)
@@ -84,7 +82,7 @@ def density_scale(plateau: Floats, areas: Floats, surface: Floats) -> Scale:
 
 def residual_scale(ratios: Floats, areas: Floats) -> Scale:
     """A scale for densities over their mean, white at 1, and labelled with their difference from it."""
-    reach = np.quantile(np.abs(np.log(ratios)), 1 - RESIDUAL_OUTLIERS, weights=areas, method="inverted_cdf")
+    reach = _quantile(np.abs(np.log(ratios)), 1 - RESIDUAL_OUTLIERS, areas)
     spread = round_up(max(math.expm1(reach), LEAST_RESIDUAL))
     if log := spread > 0.5:
         wide_enough = (pair for pair in RESIDUAL_FACTORS if math.log(pair[1]) >= reach)
@@ -96,12 +94,16 @@ def residual_scale(ratios: Floats, areas: Floats) -> Scale:
     return Scale(DIVERGING, ticks[0], ticks[-1], log, labels, _open_ends(ratios, ticks[0], ticks[-1]))
 
 
+def _quantile(values: Floats, share: float, weights: Floats) -> float:
+    return float(np.quantile(values, share, weights=weights, method="inverted_cdf"))
+
+
 def _open_ends(values: Floats, low: float, high: float) -> tuple[bool, bool]:
     return bool(values.min() < low * (1 - 1e-6)), bool(values.max() > high * (1 + 1e-6))
 
 
 def _log_ticks(low: float, high: float) -> list[float]:
-    digits = (1, 2, 5) if high / low <= 1000 and low >= 1e-3 and high < 1e6 else (1,)
+    digits = (1, 2, 5) if high / low <= 2500 and low >= 1e-3 and high < 1e6 else (1,)
     powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
     ticks = [float(f"{digit}e{power}") for power in powers for digit in digits]
     ticks = [tick for tick in ticks if low <= tick <= high]

@@ -15,11 +15,12 @@ from pycnocli.geometry.plane import Plane
 from pycnocli.kernels import Floats
 from pycnocli.plots import legends
 from pycnocli.plots.colours import ZERO, Scale, density_scale
-from pycnocli.plots.labels import label
+from pycnocli.plots.labels import SIZES, label
 from pycnocli.plots.layout import FOOT, HEAD, arrange
+from pycnocli.plots.lettering import measure
 from pycnocli.plots.numbers import written
-from pycnocli.plots.page import GUTTER, INK, MARGIN, MUTED, PIXEL, TITLE, Box, Page, house_style
-from pycnocli.plots.panel import HATCHED, Panel, aspect, main_bounds
+from pycnocli.plots.page import FRAME, GUTTER, INK, MARGIN, MUTED, PIXEL, TITLE, Box, Page, house_style
+from pycnocli.plots.panel import HATCHED, Panel, aspect, enclosing, main_bounds
 from pycnocli.plots.surface import Surface
 
 MOST_KM_FOR_A_BAR = 8000  # across a wider equal-area map, no one scale of distance holds
@@ -27,9 +28,9 @@ LONGEST_BAR, SWATCH_ROOM = 420.0, 150.0
 MOST_LETTERS = 24  # of a column's name, beside a legend
 METHODS = {
     "flow": ("Smooth density", "From the cartogram’s Jacobian"),
-    "tobler": ("Smooth density", "Tobler’s smoothest surface"),
-    "hybrid": ("Smooth density", "Tobler’s surface, started from the flow"),
-    "plateau": ("Gridded density", "The choropleth, averaged over cells"),
+    "tobler": ("Smooth density", "Tobler’s surface"),
+    "hybrid": ("Smooth density", "Tobler’s, from the flow"),
+    "plateau": ("Gridded density", "The choropleth on cells"),
 }
 
 
@@ -43,6 +44,7 @@ class Subject:
     plane: Plane
     borders: Borders
     cartogram: Borders
+    insets: Sequence[tuple[str, Bounds]]  # the name and frame of each, on the cartogram
     surface: Surface
     method: str
     weighted: bool  # by an ancillary raster
@@ -54,7 +56,7 @@ class Subject:
 
     @cached_property
     def cartogram_view(self) -> Bounds:
-        return main_bounds(self.cartogram)
+        return enclosing([main_bounds(self.cartogram), *(frame for _, frame in self.insets)])
 
     @cached_property
     def plateau(self) -> Floats:
@@ -86,7 +88,8 @@ def _title(page: Page, subject: Subject) -> None:
     mean = total / (subject.borders.areas[known].sum() * subject.plane.metres**2 / 1e6)
     amount = f"{total:,.0f}" if 1000 <= total < 1e6 else written(total, 4)
     facts = f"{amount} in {counted(known.sum(), 'unit')}, a mean of {written(mean, 3)} per km²"
-    if (subject.view, subject.cartogram_view) != (subject.borders.bounds, subject.cartogram.bounds):
+    views = ((subject.view, subject.borders), (subject.cartogram_view, subject.cartogram))
+    if any(enclosing([view, borders.bounds]) != view for view, borders in views):
         facts += "; remote islets are not shown"
     page.text(MARGIN, MARGIN + 27, facts, 9, color=MUTED)
 
@@ -95,9 +98,8 @@ def _choropleth(page: Page, box: Box, subject: Subject, scale: Scale, window: Bo
     panel = Panel(page, box, subject.borders, subject.view)
     _paint_units(panel, subject, scale)
     if window:
-        (left, bottom), (right, top) = panel.to_page(np.reshape(window, (2, 2)))
         for colour, width in (("white", 2.0), (INK, 0.8)):
-            page.shape(Box(left, top, right - left, bottom - top).outline, edgecolor=colour, linewidth=width)
+            page.shape(panel.box_of(window).outline, edgecolor=colour, linewidth=width)
     legends.heading(page, box.left, box.top - HEAD, "Choropleth", "Each unit’s count over its area")
     _map_scale(panel, box, subject.plane)
 
@@ -112,13 +114,15 @@ def _density(panel: Panel, box: Box, subject: Subject, scale: Scale, samples: Fl
     if framed:
         panel.page.shape(panel.box.outline, edgecolor=INK, linewidth=0.8)
         title += ", in the frame"
-    note += ", weighted" * subject.weighted
+    note += ", weighted" * subject.weighted + "; mean outside" * subject.mean_outside
     legends.heading(panel.page, box.left, box.top - HEAD, title, note)
     _map_scale(panel, box, subject.plane)
 
 
 def _cartogram(page: Page, box: Box, subject: Subject, scale: Scale) -> None:
     panel = Panel(page, box, subject.cartogram, subject.cartogram_view)
+    for name, bounds in subject.insets:
+        _inset_frame(page, panel.box_of(bounds), name)
     _paint_units(panel, subject, scale)
     legends.heading(
         page, box.left, box.top - HEAD, "Cartogram", "Area shows the count, and colour the density"
@@ -127,6 +131,14 @@ def _cartogram(page: Page, box: Box, subject: Subject, scale: Scale) -> None:
     per_square_point = subject.counts[positive].sum() / panel.areas[positive].sum()
     what = page.writable(subject.column, MOST_LETTERS)
     legends.area_square(page, box.left, box.bottom + FOOT / 2, per_square_point, f"({what})" if what else "")
+
+
+def _inset_frame(page: Page, frame: Box, name: str) -> None:
+    page.shape(frame.outline, edgecolor=FRAME, linewidth=0.5)
+    if (text := page.writable(name, MOST_LETTERS)) and measure(text, SIZES[-1])[0] < frame.width:
+        paper = {"facecolor": "white", "linewidth": 0, "pad": 1}
+        middle = frame.left + frame.width / 2
+        page.text(middle, frame.bottom, text, SIZES[-1], color=MUTED, ha="center", va="center", bbox=paper)
 
 
 def _paint_units(panel: Panel, subject: Subject, scale: Scale) -> None:

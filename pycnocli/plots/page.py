@@ -26,7 +26,7 @@ from pycnocli.plots import lettering
 WIDTH, MARGIN, GUTTER = 864.0, 24.0, 22.0  # twelve inches; text is still legible at the width of a journal
 DPI = 160
 PIXEL = 72 / DPI
-INK, MUTED = "#22222a", "#62626c"
+INK, MUTED, FRAME = "#22222a", "#62626c", "#c0c0c6"
 TITLE, HEADING, NOTE = 16.0, 10.5, 8.0  # sizes of text
 
 _SETTINGS = {
@@ -92,7 +92,7 @@ class Page:
         self, x: float, y: float, text: str, size: float = NOTE, *, bold: bool = False, **style: Any
     ) -> float:
         """Write on the baseline `y`, and return the width that it takes."""
-        style = {"color": INK, "linespacing": lettering.LEADING} | style
+        style = {"color": INK, "linespacing": lettering.LEADING, **style}
         self.axes.text(
             x, y, text, fontproperties=lettering.font(text, size, bold), zorder=next(self._layers), **style
         )

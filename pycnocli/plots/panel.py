@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +20,7 @@ GRAINS = (0.12, 0.25, 0.5, 1.0)
 MOST_VERTICES = 150_000
 # A border is this share of the width of a typical unit, between a hairline and a fine pen.
 LINE_PER_WIDTH, LINE_RANGE = 0.018, (0.04, 0.45)
+FINE_BELOW = 16  # line widths across a unit
 THINNEST_COAST = 0.25  # or a pale unit would melt into the paper
 HATCHED = {"facecolor": NULL, "edgecolor": "#8c8c8c", "hatch": "//////", "linewidth": 0}
 # An islet is below these shares of the map's area and of its own unit's, so no unit is lost from view.
@@ -44,6 +45,10 @@ class Panel:
 
     def to_page(self, xy: Floats) -> Floats:
         return (xy - self._corner) * (self.scale, -self.scale) + (self.box.left, self.box.top)
+
+    def box_of(self, bounds: Bounds) -> Box:
+        (left, bottom), (right, top) = self.to_page(np.reshape(bounds, (2, 2)))
+        return Box(left, top, right - left, bottom - top)
 
     @cached_property
     def shapes(self) -> np.ndarray:
@@ -89,9 +94,13 @@ class Panel:
         dark = (
             np.zeros_like(coast) if colours is None else ~coast & is_dark(colours)[borders.sides].all(axis=1)
         )
+        # A full line would drown the small units of a city.
+        fine = (self.areas < (FINE_BELOW * width) ** 2)[borders.sides].all(axis=1)
         for arcs, ink, line, alpha in (
-            (dark, "white", width, 0.75 * strength),
-            (~dark & ~coast, INK, width, 0.6 * strength),
+            (dark & fine, "white", width / 3, 0.75 * strength),
+            (dark & ~fine, "white", width, 0.75 * strength),
+            (~dark & ~coast & fine, INK, width / 3, 0.6 * strength),
+            (~dark & ~coast & ~fine, INK, width, 0.6 * strength),
             (coast, INK, max(width, THINNEST_COAST), 0.8),
         ):
             if arcs.any():
@@ -119,6 +128,14 @@ def main_bounds(borders: Borders) -> Bounds:
         return borders.bounds
     pad = CROP_MARGIN * np.ptp(main, axis=0).max()
     (west, south), (east, north) = np.clip(main + np.array([[-pad], [pad]]), *whole)
+    return west, south, east, north
+
+
+def enclosing(boxes: Sequence[Bounds], padding: float = 0.0) -> Bounds:
+    """Bounds around others, padded by a share of their longer side."""
+    corners = np.reshape(boxes, (-1, 2))
+    pad = padding * np.ptp(corners, axis=0).max()
+    (west, south), (east, north) = corners.min(axis=0) - pad, corners.max(axis=0) + pad
     return west, south, east, north
 
 

@@ -19,8 +19,8 @@ from pycnocli.plots import legends
 from pycnocli.plots.colours import DIVERGING, SHADES, residual_scale
 from pycnocli.plots.layout import HEAD, TOP, WORLD
 from pycnocli.plots.numbers import written
-from pycnocli.plots.page import GUTTER, INK, MARGIN, MUTED, NOTE, TITLE, WIDTH, Box, Page, house_style
-from pycnocli.plots.panel import Panel, aspect, main_bounds
+from pycnocli.plots.page import FRAME, GUTTER, INK, MARGIN, MUTED, NOTE, TITLE, WIDTH, Box, Page, house_style
+from pycnocli.plots.panel import Panel, aspect, enclosing, main_bounds
 
 MOST_PASSES = 5  # which, with the result, fill three rows
 PADDING = 0.05  # of the map's extent, to show what the blur spills over the coast
@@ -28,7 +28,6 @@ HEIGHTS = (90.0, 260.0)  # of a map
 FOOT = 56.0  # of a pair of maps, for their captions and their colour bar
 GAP = 6.0  # between the maps of a pair
 LEVEL = DIVERGING[SHADES // 2]
-FRAME = "#c8c8cc"
 LEAST_ERROR = 1e-9  # on the chart
 
 
@@ -42,13 +41,15 @@ class Course:
     max_area_error: float
     cells: int  # on the long side of the flow grid
     metres: float  # in one unit of the plane
+    group: str | None  # with insets, the stages are those of the largest group alone
 
 
 def draw_steps(course: Course, form: str) -> bytes:
     """The bytes of a file; `form` is png, svg or pdf."""
     shown = chosen_passes(course.stages)
     result = course.stages[-1].state.borders if course.stages else course.cartogram
-    view = _view([result, *(course.stages[index].before for index in shown)])
+    maps = [result, *(course.stages[index].before for index in shown)]
+    view = enclosing([main_bounds(borders) for borders in maps], PADDING)
     across = 2 if shown and aspect(view) < WORLD else 1
     full = WIDTH - 2 * MARGIN if shown else 0.7 * WIDTH
     width = (full - (across - 1) * 1.5 * GUTTER) / across
@@ -61,6 +62,8 @@ def draw_steps(course: Course, form: str) -> bytes:
     with house_style():
         page = Page(full + 2 * MARGIN, pairs[-1].bottom + FOOT, form)
         title = f"{page.writable(course.column, 28) or 'Count'}, pass by pass"
+        if course.group is not None:
+            title += f": {page.writable(course.group, 24) or 'the largest group'}"
         page.text(MARGIN, MARGIN + 12, title, TITLE, bold=True)
         note = "The residual is the density’s difference from the mean. Red will grow, and blue will shrink."
         page.text(MARGIN, MARGIN + 27, note, 9, color=MUTED)
@@ -77,13 +80,6 @@ def chosen_passes(stages: Sequence[Stage]) -> list[int]:
         return flows
     skipped = np.geomspace(1, len(flows) - MOST_PASSES + 1, MOST_PASSES - 1).round().astype(int) - 1
     return [flows[0], *(flows[rank + skip] for rank, skip in enumerate(skipped, start=1))]
-
-
-def _view(maps: Sequence[Borders]) -> Bounds:
-    corners = np.reshape([main_bounds(borders) for borders in maps], (-1, 2))
-    pad = PADDING * np.ptp(corners, axis=0).max()
-    (west, south), (east, north) = corners.min(axis=0) - pad, corners.max(axis=0) + pad
-    return west, south, east, north
 
 
 def _before(stage: Stage) -> State:
@@ -150,9 +146,9 @@ def _chart(page: Page, box: Box, stages: Sequence[Stage]) -> None:
     low, high = int(np.floor(powers.min())), int(np.floor(powers.max())) + 1
     left, right = box.left + 48, box.right - 3
     for power in range(high, low - 1, -1 - (high - low) // 7):
-        y = np.interp(power, (low, high), (box.bottom, box.top))
-        page.line([(left, y), (right, y)], FRAME, 0.4)
-        page.text(left - 4, y + 2.5, _share(10.0**power), 7, color=MUTED, ha="right")
+        level = float(np.interp(power, (low, high), (box.bottom, box.top)))
+        page.line([(left, level), (right, level)], FRAME, 0.4)
+        page.text(left - 4, level + 2.5, _share(10.0**power), 7, color=MUTED, ha="right")
     x, y = np.linspace(left, right, len(errors)), np.interp(powers, (low, high), (box.bottom, box.top))
     page.line(np.column_stack([x, y]), width=0.8)
     for stage, centre in zip(stages, zip(x[1:], y[1:], strict=True), strict=True):
