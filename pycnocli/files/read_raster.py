@@ -71,11 +71,11 @@ def read_weights(path: str, grid: Grid, crs: pyproj.CRS, notices: Notices) -> ND
         if window := _under(raster, own, grid, crs):
             block = math.ceil(math.sqrt(window.width * window.height / MOST_PIXELS))
             values = _block_means(raster, window, block, path)
-            offset = Affine.translation(window.col_off, window.row_off) * Affine.scale(block)
+            offset = Affine.translation(window.col_off, window.row_off) @ Affine.scale(block)
             reproject(
                 values,
                 weights,
-                src_transform=raster.transform * offset,
+                src_transform=raster.transform @ offset,
                 src_crs=own.to_wkt(),
                 dst_transform=Affine(grid.dx, 0, grid.x, 0, grid.dy, grid.y),
                 dst_crs=crs.to_wkt(),
@@ -152,7 +152,7 @@ def _under(raster: DatasetReader, own: pyproj.CRS, grid: Grid, crs: pyproj.CRS) 
         xy[:, 0] -= 360 * np.round((xy[:, 0] - (raster.bounds.left + raster.bounds.right) / 2) / 360)
     if np.isnan(xy).all():
         return None
-    pixels = np.reshape(~raster.transform * (xy[:, 0], xy[:, 1]), (2, -1))
+    pixels = np.reshape(~raster.transform @ (xy[:, 0], xy[:, 1]), (2, -1))
     low, high = np.nanmin(pixels, axis=1), np.nanmax(pixels, axis=1)
     margin = 1 + 2 * (high - low) / PROBES
     corners = np.clip([np.floor(low - margin), np.ceil(high + margin)], 0, (raster.width, raster.height))

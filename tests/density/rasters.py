@@ -1,0 +1,53 @@
+"""Small rasters for the tests, and an independent measure of the written ones."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import rasterio
+import shapely
+from exactextract import exact_extract
+
+from tests.conftest import CRS, SOUTH, WEST
+
+QUICK = ("-c", "pop", "--grid", 32)
+# The six squares of `write_map` on cells of 1 km.
+KILOMETRES = rasterio.Affine(1000, 0, WEST, 0, -1000, SOUTH + 20_000)
+
+
+@dataclass(frozen=True)
+class Raster:
+    path: Path
+    values: np.ndarray  # NaN for nodata
+    transform: rasterio.Affine
+    crs: rasterio.CRS
+
+    def sums(self, shapes: Sequence[shapely.Geometry], km2: Any = None) -> np.ndarray:
+        """Each polygon's mass, by exactextract's coverage."""
+        if km2 is None:
+            km2 = abs(self.transform.determinant) * self.crs.linear_units_factor[1] ** 2 / 1e6
+        frame = gpd.GeoDataFrame(geometry=list(shapes), crs=self.crs)
+        operations = ["cell_id(default_value=0)", "coverage(default_value=0)"]
+        table = exact_extract(str(self.path), frame, operations, output="pandas")
+        mass = np.nan_to_num(self.values * km2).ravel()
+        return np.array([mass[cells.astype(int)] @ shares for cells, shares in table.to_numpy()])
+
+
+def read(path: str | Path = "d.tif") -> Raster:
+    with rasterio.open(path) as raster:
+        values = raster.read(1, masked=True).astype(float).filled(np.nan)
+        return Raster(Path(path), values, raster.transform, raster.crs)
+
+
+def write(
+    path: str, values: np.ndarray, transform: rasterio.Affine = KILOMETRES, crs: str | None = CRS, **more: Any
+) -> str:
+    profile = {"height": values.shape[0], "width": values.shape[1], "count": 1, "dtype": values.dtype}
+    with rasterio.open(path, "w", crs=crs, transform=transform, **profile, **more) as raster:
+        raster.write(values, 1)
+    return path
