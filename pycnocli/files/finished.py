@@ -14,7 +14,7 @@ import pyproj
 from pycnocli.errors import InputError, listing
 from pycnocli.files.names import folded
 from pycnocli.files.sources import read_bytes, reading, source_name
-from pycnocli.files.text import quoted
+from pycnocli.files.text import printable, quoted
 from pycnocli.geometry.grid import Grid
 from pycnocli.limits import MAX_CELLS
 
@@ -66,7 +66,9 @@ def read_density(path: str, columns: Sequence[str]) -> FinishedRaster:
                 raise InputError(f"{name} has no CRS inside it, or is rotated, so 'run' did not write it")
             if raster.width * raster.height > MAX_CELLS:
                 raise InputError(f"{name} has more cells than the limit of {MAX_CELLS:,}")
-            numbers = {column: _band_number(raster.descriptions, column, name) for column in columns}
+            numbers = {
+                column: _band_number(raster.descriptions, printable(column), name) for column in columns
+            }
             rows, across = raster.block_shapes[0]
             return FinishedRaster(
                 Grid(place.c, place.f, place.a, place.e, raster.height, raster.width),

@@ -7,6 +7,7 @@ from itertools import chain, islice
 
 from pycnocli.cartogram.passes import DENSITY_PASSES
 from pycnocli.errors import Notices
+from pycnocli.geometry.delivery import output_crs
 from pycnocli.options import Options
 from pycnocli.pipeline.cartogram import Cartogram, make_cartogram, shared_passes
 from pycnocli.pipeline.density import Density, make_canvas, make_density, needs_passes
@@ -32,6 +33,7 @@ class Outcome:
 def compute(
     source: Source, wanted: Wanted, options: Options, notices: Notices, progress: Progress
 ) -> dict[str, Outcome]:
+    output_crs(source.plane, options.dst_crs)  # refuses a wrong one before the work
     canvas = make_canvas(source, options, notices) if wanted.density else None
     outcomes = {}
     for column in source.counts:

@@ -33,7 +33,7 @@ def make_report(
         "units": len(source.layer),
         "converged": bool(columns) and all(each["converged"] for each in columns.values()),
         **{key: worst(key) for key in ("iterations", "max_area_error", "max_mass_error", "roughness")},
-        "crs": source.plane.crs.to_wkt(),
+        "crs": next((each["crs"] for each in columns.values()), source.plane.crs.to_wkt()),
         "options": {
             name: list(value) if isinstance(value, tuple) else value
             for name, value in asdict(options).items()
@@ -63,6 +63,7 @@ def _column(source: Source, name: str, outcome: Outcome) -> Report:
         "max_area_error": cartogram and _number(cartogram.max_area_error),
         "max_mass_error": density and _number(density.max_mass_error),
         "roughness": density and _number(density.roughness),
+        "crs": (cartogram or source).plane.crs.to_wkt(),
         "passes": cartogram.history if cartogram else [],
         "units": [
             {"label": label, **dict(zip(by_unit, row, strict=True))}

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ from pycnocli.kernels import threads
 from pycnocli.options import Options
 from pycnocli.pipeline.source import Source, prepare, read
 from pycnocli.pipeline.verify.cartogram import check_cartogram
-from pycnocli.pipeline.verify.check import Check, none_of
+from pycnocli.pipeline.verify.check import Check, Findings, none_of
 from pycnocli.pipeline.verify.density import check_density
 from pycnocli.pipeline.verify.features import check_properties
 
@@ -43,15 +43,16 @@ def verify_files(job: Job, typed: Mapping[str, Any], notices: Notices) -> Verdic
     learnt, plane = _learn(files.report) if files.report else ({}, None)
     options = Options(**{**learnt, **typed})
     with threads(None):
-        given = _Input(read(job.input, options, notices), job.columns, options, notices)
+        layer = read(job.input, options, notices)
+        given = _Input(layer, job.columns, options, prepare(layer, job.columns, options, notices), plane)
         columns = list(given.source.counts)
         raster = read_density(files.density, columns) if files.density else None
         outputs = []
         for asked, column in zip(job.columns, columns, strict=True):
             if path := job.path("cartogram", asked):
-                outputs.append(_cartogram(given, column, path, plane, raster))
+                outputs.append(_output("cartogram", path, column, _cartogram(given, column, path, raster)))
             if raster and files.density:
-                outputs.append(_density(given, column, files.density, raster))
+                outputs.append(_output("density", files.density, column, _density(given, column, raster)))
     return {"ok": all(output["ok"] for output in outputs), "outputs": outputs}
 
 
@@ -68,90 +69,72 @@ def _learn(path: str) -> tuple[dict[str, Any], pyproj.CRS]:
         raise InputError(f"{source_name(path)} is not a report that 'run' wrote: {error}") from None
 
 
-@dataclass
+@dataclass(frozen=True)
 class _Input:
-    """The input, put on a plane as `run` does it, and on others when they are asked for."""
-
     layer: Layer
     columns: tuple[str, ...]
     options: Options
-    notices: Notices
-    _sources: list[Source] = field(init=False)
+    source: Source  # on the plane that `run` chooses with these options
+    reported: pyproj.CRS | None
 
-    def __post_init__(self) -> None:
-        self._sources = [prepare(self.layer, self.columns, self.options, self.notices)]
+    def planes(self, *evident: pyproj.CRS) -> Iterator[Source]:
+        """The input on the report's plane. With no report, on each that the run may have used.
 
-    @property
-    def source(self) -> Source:
-        return self._sources[0]
+        That is our own choice, or else one that is evident from the files: a --work-crs and the CRS
+        of --like or --dst-crs look alike there.
+        """
+        if self.reported is None:
+            yield self.source
+            yield from filter(None, map(self._on_other, evident))
+        else:  # with insets the report has the plane of the largest, which follows from the input
+            yield (None if self.options.inset_by else self._on_other(self.reported)) or self.source
 
-    def on(self, crs: pyproj.CRS) -> Source | None:
-        """None if `crs` is no plane for this map."""
-        for source in self._sources:
-            if source.plane.crs.equals(crs, ignore_axis_order=True):
-                return source
-        if not crs.is_projected:
+    def _on_other(self, crs: pyproj.CRS) -> Source | None:
+        if not crs.is_projected or crs.equals(self.source.plane.crs, ignore_axis_order=True):
             return None
         try:
-            options = replace(self.options, work_crs=crs.to_wkt())
-            self._sources.append(prepare(self.layer, self.columns, options, Notices()))
+            return prepare(self.layer, self.columns, replace(self.options, work_crs=crs.to_wkt()), Notices())
         except (InputError, UsageError):
             return None
-        return self._sources[-1]
 
 
-def _cartogram(
-    given: _Input, column: str, path: str, plane: pyproj.CRS | None, raster: FinishedRaster | None
-) -> Verdict:
+def _best(attempts: Iterable[Findings]) -> Findings:
+    """The first with nothing broken, or else the first with least."""
+    tried = []
+    for findings in attempts:
+        if not findings.broken:
+            return findings
+        tried.append(findings)
+    return min(tried, key=lambda findings: findings.broken)
+
+
+def _cartogram(given: _Input, column: str, path: str, raster: FinishedRaster | None) -> Findings:
     drawn, layer = read_layer(path, notices=Notices()), given.source.layer
     if len(drawn) != len(layer):
         note = f"The input has {len(layer):,} features and the cartogram {len(drawn):,}"
-        check = Check("features_added_or_lost", abs(len(drawn) - len(layer)), 0)
-        return _output("cartogram", path, column, [check], [note])
-
-    attempts = []
-    for source in _planes(given, drawn, plane, raster):
-        checks = check_cartogram(source, column, drawn, given.options)
-        attempts.append((sum(not check.holds for check in checks), checks, source))
-        if all(check.holds for check in checks):
-            break
-    _, checks, source = min(attempts, key=lambda attempt: attempt[0])
-    invented = ~shapely.is_missing(drawn.shapes) & ~np.isin(np.arange(len(layer)), source.features)
+        return Findings([Check("features_added_or_lost", abs(len(drawn) - len(layer)), 0)], [note])
+    invented = ~shapely.is_missing(drawn.shapes) & ~np.isin(np.arange(len(layer)), given.source.features)
     features = [
         none_of("features_added_or_lost", invented, layer.labels().__getitem__),
         check_properties(layer, drawn, path),
     ]
-    note = f"Measured on {source.plane.crs.name}" + (
-        "" if source.plane.area_true else ", which is not area-true"
-    )
-    return _output("cartogram", path, column, features + checks, [note])
+    sources = given.planes(*([raster.crs] if raster else []), drawn.crs)
+    geometry = _best(check_cartogram(source, column, drawn, given.options) for source in sources)
+    return Findings(features + geometry.checks, geometry.notes)
 
 
-def _planes(
-    given: _Input, drawn: Layer, reported: pyproj.CRS | None, raster: FinishedRaster | None
-) -> Iterator[Source]:
-    """The report's plane. Failing that, each that the run may have used, the likeliest first."""
-    if reported is not None and (source := given.on(reported)):
-        yield source
-        return
-    if raster and (source := given.on(raster.crs)) and source.plane.area_true and source is not given.source:
-        yield source
-    yield given.source
-    if (source := given.on(drawn.crs)) and source is not given.source:
-        yield source
+def _density(given: _Input, column: str, raster: FinishedRaster) -> Findings:
+    # No density is drawn on a plane that is not area-true, so such a guess must not excuse a raster.
+    sources = (each for each in given.planes(raster.crs) if each.plane.area_true or given.reported)
+    return _best(check_density(source, column, raster, given.options) for source in sources)
 
 
-def _density(given: _Input, column: str, path: str, raster: FinishedRaster) -> Verdict:
-    source = given.on(raster.crs) or given.source
-    return _output("density", path, column, *check_density(source, column, raster, given.options))
-
-
-def _output(kind: str, path: str, column: str, checks: list[Check], notes: list[str]) -> Verdict:
+def _output(kind: str, path: str, column: str, findings: Findings) -> Verdict:
     return {
         "kind": kind,
         "file": path,
         "column": column,
-        "ok": all(check.holds for check in checks),
+        "ok": not findings.broken,
         "checks": {
             check.name: {
                 "figure": check.figure if math.isfinite(check.figure) else None,
@@ -160,7 +143,7 @@ def _output(kind: str, path: str, column: str, checks: list[Check], notes: list[
                 "units": check.failing,
                 "worst": check.worst,
             }
-            for check in checks
+            for check in findings.checks
         },
-        "notes": notes,
+        "notes": findings.notes,
     }

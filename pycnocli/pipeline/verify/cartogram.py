@@ -12,36 +12,46 @@ from pycnocli.geometry.delivery import flaws
 from pycnocli.geometry.plane import is_lonlat
 from pycnocli.kernels import Flags, Floats, Ints
 from pycnocli.options import Options
+from pycnocli.pipeline.insets import groups_of
 from pycnocli.pipeline.source import Source
-from pycnocli.pipeline.verify.check import Check, none_of, worst_of
+from pycnocli.pipeline.verify.check import Check, Findings, none_of, worst_of
 
 ZERO_ALLOWANCE = 2  # times --zero-area: the most that a unit with the value 0 may keep
 
 
-def check_cartogram(source: Source, column: str, drawn: Layer, options: Options) -> list[Check]:
+def check_cartogram(source: Source, column: str, drawn: Layer, options: Options) -> Findings:
     """`drawn` has as many features as the input."""
     shapes = drawn.shapes[source.features]
     shapes[shapely.is_missing(shapes)] = shapely.MultiPolygon()
     flawed = np.isin(np.arange(len(shapes)), flaws(shapes))
     checks = [none_of("invalid_or_overlapping", flawed, source.label)]
 
-    plane, crs = source.plane, drawn.crs
+    goal = Goal.of(raised(source.counts[column], options.min_share), source.borders.areas, options.zero_area)
+    groups = groups_of(source, goal.targets, options)
+    plane, crs = groups[0].plane, drawn.crs
     on_plane = shapes if crs == plane.crs else shapely.transform(shapes, lambda xy: plane.project(xy, crs))
     with np.errstate(all="ignore"):
-        checks += _areas(source, column, shapely.area(on_plane), options)
+        areas = shapely.area(on_plane) * (plane.metres / source.plane.metres) ** 2
+        checks += _areas(source, goal, areas, options)
 
-    if not shapely.is_empty(shapes).all():
-        before, after = source.borders, weld(shapes)
-        whole = ~_rightly_cut(source, drawn, shapes, options)
-        lost = (_ring_counts(after) < _ring_counts(before)).any(axis=0)
-        checks.append(none_of("borders_torn", _torn(before, after, whole), source.label))
-        checks.append(none_of("islands_or_holes_lost", lost & whole, source.label))
-    return checks
+    # Units at ±180° or a pole have rightly been cut there, unless the plane ends there too.
+    whole = np.ones(len(shapes), bool)
+    if is_lonlat(crs) and plane.walls is None:
+        whole = ~(np.abs(shapely.bounds(shapes)) >= (180, 90, 180, 90)).any(axis=1)
+    torn, lost = np.zeros((2, len(shapes)), bool)
+    for group in groups:
+        if not shapely.is_empty(shapes[group.units]).all():
+            before, after = group.borders, weld(shapes[group.units])
+            torn[group.units] = _torn(before, after, whole[group.units])
+            lost[group.units] = (_ring_counts(after) < _ring_counts(before)).any(axis=0)
+    checks.append(none_of("borders_torn", torn, source.label))
+    checks.append(none_of("islands_or_holes_lost", lost & whole, source.label))
+    remark = "" if plane.area_true else ", which is not area-true"
+    return Findings(checks, [f"Measured on {plane.crs.name}{remark}"])
 
 
-def _areas(source: Source, column: str, areas: Floats, options: Options) -> list[Check]:
-    counts, original = raised(source.counts[column], options.min_share), source.borders.areas
-    goal, positive = Goal.of(counts, original, options.zero_area), counts > 0
+def _areas(source: Source, goal: Goal, areas: Floats, options: Options) -> list[Check]:
+    counts, positive, original = goal.counts, goal.counts > 0, source.borders.areas
     errors = goal.errors(areas)
     checks = [worst_of("area_error", np.where(positive, errors, 0), options.tolerance, source.label)]
 
@@ -60,18 +70,6 @@ def _areas(source: Source, column: str, areas: Floats, options: Options) -> list
         limit = NULL_TOLERANCE + TOTAL_TOLERANCE
         checks.append(worst_of("missing_area_change", np.where(null, kept - 1, 0), limit, source.label))
     return checks
-
-
-def _rightly_cut(source: Source, drawn: Layer, shapes: np.ndarray, options: Options) -> Flags:
-    """Units that are cut at ±180° or a pole, or parted from a neighbour in another inset."""
-    cut = np.zeros(len(shapes) + 1, bool)  # the last stands for the outside
-    if is_lonlat(drawn.crs) and source.plane.walls is None:
-        cut[:-1] = (np.abs(shapely.bounds(shapes)) >= (180, 90, 180, 90)).any(axis=1)
-    for name in source.layer.columns_like(options.inset_by) if options.inset_by else ():
-        groups = np.array([*map(repr, source.layer.values(name))])[source.features]
-        pairs = source.borders.sides[(source.borders.sides >= 0).all(axis=1)]
-        cut[pairs[groups[pairs[:, 0]] != groups[pairs[:, 1]]]] = True
-    return cut[:-1]
 
 
 def _torn(before: Borders, after: Borders, judged: Flags) -> Flags:

@@ -25,6 +25,16 @@ class Check:
         return bool(self.figure <= self.limit)
 
 
+@dataclass(frozen=True)
+class Findings:
+    checks: list[Check]
+    notes: list[str]  # on how they were measured, and what they leave out
+
+    @property
+    def broken(self) -> int:
+        return sum(not check.holds for check in self.checks)
+
+
 def worst_of(name: str, figures: Floats, limit: float, label: Callable[[int], str]) -> Check:
     """No unit's figure is past the limit, in either direction. One that is not a number is."""
     sizes = np.where(np.isnan(figures), np.inf, np.abs(figures))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from pycnocli.density import foreign
 from pycnocli.errors import counted
 from pycnocli.files.finished import Band, FinishedRaster
 from pycnocli.geometry.borders import Borders
@@ -13,15 +14,12 @@ from pycnocli.kernels import Flags, Floats
 from pycnocli.options import CHOICES, Options
 from pycnocli.pipeline.density import MASS_TOLERANCE
 from pycnocli.pipeline.source import Source
-from pycnocli.pipeline.verify.check import Check, none_of, worst_of
+from pycnocli.pipeline.verify.check import Check, Findings, none_of, worst_of
 
 EDGE_ROUNDING = 1e-9  # of a cell, by which a unit on the window's edge may seem to pass it
 
 
-def check_density(
-    source: Source, column: str, raster: FinishedRaster, options: Options
-) -> tuple[list[Check], list[str]]:
-    """The checks, and notes on the units that they leave out."""
+def check_density(source: Source, column: str, raster: FinishedRaster, options: Options) -> Findings:
     band, counts = raster.bands[column], source.counts[column]
     values = band.values.astype(float).filled(0)
     bad = ~np.isfinite(values) | (values < 0)
@@ -30,8 +28,13 @@ def check_density(
     checks = [Check("format_faults", len(lacking), 0), Check("bad_cells", int(bad.sum()), 0)]
     notes = [f"The raster lacks {', '.join(lacking)}"] if lacking else []
 
-    borders, cell_km2 = _on_grid(source, raster)
+    borders = foreign.borders_in(raster.crs, raster.grid, source.borders, source.plane, source.layer.crs)
     everyone, known = cover(borders, raster.grid), ~np.isnan(counts)
+    if not everyone.inside.any():
+        return Findings([*checks, Check("off_the_map", 1, 0)], notes)
+    cell_km2 = np.array(raster.grid.cell_area * source.km2)
+    if borders is not source.borders:
+        cell_km2 = foreign.cell_km2(raster.grid, raster.crs, everyone.inside)
     if not known.all():
         filled = everyone.whole_sums((~np.ma.getmaskarray(band.values)).astype(float)) > 0
         checks.append(none_of("missing_not_nodata", filled & ~known, source.label))
@@ -53,15 +56,15 @@ def check_density(
         notes.append(
             f"Not judged: the total, and {counted((~within).sum(), 'unit')} reaching beyond the raster"
         )
-        # Or else a raster of some other place would pass.
-        checks.append(Check("off_the_map", int(not coverage.inside.any()), 0))
     if band.tags.get("method") == "plateau":
-        return checks, [*notes, "Only the total of a plateau is promised"]
+        return Findings(checks, [*notes, "Only the total of a plateau is promised"])
 
     def label(unit: int) -> str:
         return source.label(int(units[unit]))
 
-    excused = within & (np.abs(errors) > MASS_TOLERANCE) & _crowded(coverage)
+    # A whole cell is of no use to a unit where --weights gave it no weight.
+    roomy = np.where(counts > 0, coverage.whole_sums(full) > 0, coverage.has_whole_cell)
+    excused = within & (np.abs(errors) > MASS_TOLERANCE) & _crowded(coverage, ~roomy)
     checks.append(worst_of("mass_error", np.where(within & ~excused, errors, 0), MASS_TOLERANCE, label))
     if excused.any():
         near = _touched(coverage, full * covered)
@@ -71,7 +74,7 @@ def check_density(
             f"Too small for the grid, or beside one that is: {counted(excused.sum(), 'unit')}, "
             f"worst {label(worst)} by {errors[worst]:+.2g}"
         )
-    return checks, notes
+    return Findings(checks, notes)
 
 
 def _lacking(raster: FinishedRaster, band: Band, options: Options) -> list[str]:
@@ -86,11 +89,6 @@ def _lacking(raster: FinishedRaster, band: Band, options: Options) -> list[str]:
     return [name for name, is_there in features.items() if not is_there]
 
 
-def _on_grid(source: Source, raster: FinishedRaster) -> tuple[Borders, Floats | float]:
-    """The borders in the raster's CRS, and the area of its cells."""
-    return source.borders, raster.grid.cell_area * source.km2
-
-
 def _within(borders: Borders, grid: Grid) -> Flags:
     """The units that lie wholly on the grid."""
     cells = grid.to_cells(borders.xy)
@@ -100,9 +98,8 @@ def _within(borders: Borders, grid: Grid) -> Flags:
     return ~np.isin(np.arange(borders.units), borders.sides[borders.arc[beyond]])
 
 
-def _crowded(coverage: Coverage) -> Flags:
-    """Units with no cell of their own, and those that share a cell with one."""
-    small = ~coverage.has_whole_cell
+def _crowded(coverage: Coverage, small: Flags) -> Flags:
+    """The small units, and those that share a cell with one."""
     shares_cell = np.isin(coverage.cell, coverage.cell[small[coverage.unit]])
     return small | (np.bincount(coverage.unit, shares_cell, coverage.units) > 0)
 

@@ -1,0 +1,142 @@
+"""What only a real process shows: signals, pipes, terminals, full disks and imports."""
+
+from __future__ import annotations
+
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import pycnocli
+
+resource = pytest.importorskip("resource", reason="needs a POSIX system")
+
+RUN = ["run", "map.geojson", "-c", "pop", "--grid", "32", "--res", "200"]
+BOTH = ["--cartogram", "c.geojson", "--density", "d.tif"]
+HEAVY = {"pandas", "geopandas", "pyogrio", "matplotlib", "dask"}
+# Holds a run where the cartogram is staged but not yet in place, so that a signal finds it there.
+PAUSE_WHILE_WRITING = """
+import time, pycnocli.files.raster
+def pause(*arguments, **settings):
+    print("writing", flush=True)
+    while True:
+        time.sleep(0.01)
+pycnocli.files.raster.write_raster = pause
+"""
+
+
+def command(*arguments: str, prelude: str = "") -> list[str]:
+    script = f"from pycnocli.cli import main, tune\ntune()\n{prelude}\nmain()"
+    return [sys.executable, "-c", script, *arguments]
+
+
+def finished(words: list[str], **settings) -> subprocess.CompletedProcess[str]:
+    settings = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | settings
+    return subprocess.run(words, text=True, check=False, **settings)
+
+
+def contents(folder: Path) -> dict[str, bytes | None]:
+    return {path.name: path.read_bytes() if path.is_file() else None for path in folder.iterdir()}
+
+
+def last_line(text: str) -> str:
+    assert "Traceback" not in text
+    assert "Exception" not in text
+    return text.splitlines()[-1]
+
+
+@pytest.fixture
+def earlier(write_map, folder):
+    """The folder's contents, with the outputs of an earlier run among them."""
+    write_map()
+    Path("c.geojson").write_text("an earlier cartogram")
+    Path("d.tif").write_text("an earlier density")
+    return contents(folder)
+
+
+@pytest.mark.parametrize(
+    ("number", "status", "word"), [(signal.SIGINT, 130, "interrupted"), (signal.SIGTERM, 143, "terminated")]
+)
+def test_a_signal_leaves_everything_as_it_was(earlier, folder, number, status, word):
+    prelude = f"import signal; signal.signal(signal.SIGINT, signal.default_int_handler){PAUSE_WHILE_WRITING}"
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen(command(*RUN, *BOTH, prelude=prelude), text=True, **pipes) as process:
+        try:
+            assert process.stdout.readline() == "writing\n"
+            assert contents(folder) != earlier
+            process.send_signal(number)
+            _, stderr = process.communicate(timeout=60)
+        finally:
+            process.kill()
+    assert (process.returncode, last_line(stderr)) == (status, f"Error: {word}")
+    assert contents(folder) == earlier
+
+
+def test_a_full_disk_leaves_everything_as_it_was(cli, earlier, folder):
+    """The cartogram fits, and the raster does not. A first run fills the kernels' cache."""
+    cli(*RUN, "--cartogram", os.devnull, "--density", os.devnull)
+    prelude = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000))"
+    result = finished(command(*RUN, *BOTH, prelude=prelude))
+    assert (result.returncode, last_line(result.stderr)) == (1, "Error: cannot write d.tif: File too large")
+    assert contents(folder) == earlier
+
+
+@pytest.mark.parametrize(
+    "arguments", [[*RUN, "--cartogram", "-", "--density", "d.tif"], ["inspect", "map.geojson"]]
+)
+def test_a_closed_pipe_leaves_everything_as_it_was(earlier, folder, arguments):
+    reading, writing = os.pipe()
+    os.close(reading)
+    with os.fdopen(writing) as pipe:
+        result = finished(command(*arguments), stdout=pipe)
+    assert result.returncode == 1
+    assert last_line(result.stderr).endswith("closed the pipe")
+    assert contents(folder) == earlier
+
+
+def test_a_terminal_gets_a_bar_and_geojson_needs_no_heavy_import(write_map):
+    write_map()
+    screen, device = os.openpty()
+    prelude = "import atexit, sys; atexit.register(lambda: print(*sys.modules))"
+    with os.fdopen(device) as stderr:
+        result = finished(command(*RUN, prelude=prelude), stderr=stderr, env=os.environ | {"TERM": "xterm"})
+        with os.fdopen(screen, "rb", buffering=0) as terminal:
+            shown = b""
+            while b"map_density.tif" not in shown and not result.returncode:
+                shown += terminal.read(4096)
+    assert result.returncode == 0
+    assert b"% reading" in shown
+    assert b" \r6 units" in shown  # the summary takes the bar's place
+    assert not HEAVY & set(result.stdout.split())
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["run", "--help"], [*RUN, "--tolerance", "2"]])
+def test_help_and_wrong_usage_import_nothing_heavy(arguments):
+    result = finished([sys.executable, "-X", "importtime", "-m", "pycnocli", *arguments])
+    imported = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
+    assert result.returncode == (0 if "--help" in arguments else 2)
+    assert "click" in imported
+    assert not imported & {"numpy", "numba", "shapely", "pyproj", "rasterio", *HEAVY}
+
+
+def test_it_runs_where_neither_home_nor_the_installation_can_be_written(write_map, folder):
+    """Modes do not bind root, so a file stands in the place of each cache folder."""
+    package = Path(pycnocli.__file__).parent
+    for module in package.rglob("*.py"):
+        copy = folder / "site" / module.relative_to(package.parent)
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        copy.write_bytes(module.read_bytes())
+        copy.with_name("__pycache__").touch()
+    (folder / "home").touch()
+    write_map()
+    environment = {
+        name: value for name, value in os.environ.items() if not name.startswith(("XDG_", "NUMBA_", "MPL"))
+    }
+    environment |= {"HOME": str(folder / "home"), "PYTHONPATH": str(folder / "site")}
+    result = finished(command(*RUN, "--method", "plateau", "--density", "d.tif"), env=environment)
+    assert result.returncode == 0, result.stderr
+    assert result.stderr.count("Compiling") == 1
+    assert Path("d.tif").exists()
