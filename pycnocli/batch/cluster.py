@@ -7,6 +7,7 @@ map that exhausts its memory would otherwise take the jobs queued behind it alon
 from __future__ import annotations
 
 import logging
+import threading
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Mapping
@@ -81,6 +82,7 @@ class Cluster:
         waiting = deque(jobs)
         tries: Counter[int] = Counter()
         running: dict[str, _Task] = {}  # by the address of the worker
+        news = threading.Event()
 
         def settle(worker: str) -> None:
             task = running.pop(worker)
@@ -111,8 +113,10 @@ class Cluster:
                         future = self.client.submit(
                             _work, *arguments, key=f"pycnocli-{owner}", workers=[worker]
                         )
+                    future.add_done_callback(lambda _: news.set())
                     running[worker] = _Task(number, owner, future)
-            _wait([task.future for task in running.values()])
+            news.wait(POLL_SECONDS if running else 0)
+            news.clear()
 
     @contextmanager
     def _speaking(self) -> Iterator[None]:
@@ -139,14 +143,6 @@ class Cluster:
             self.warn(f"the Dask scheduler has no workers; waiting up to {WORKERLESS_SECONDS} s for one")
             time.sleep(POLL_SECONDS)
         return workers
-
-
-def _wait(futures: list[Future]) -> None:
-    from distributed import wait
-
-    if futures:
-        with suppress(TimeoutError, CancelledError):
-            wait(futures, timeout=POLL_SECONDS, return_when="FIRST_COMPLETED")
 
 
 def _result(future: Future) -> Result | None:

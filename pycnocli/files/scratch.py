@@ -33,7 +33,7 @@ def owned_by(owner: str) -> Iterator[None]:
 
 def sweep(owner: str, outputs: Iterable[str]) -> None:
     """Remove what a dead process left behind while it was making these outputs."""
-    for folder in {tempfile.gettempdir(), *(Path(os.path.realpath(path)).parent for path in outputs)}:
+    for folder in {Path(tempfile.gettempdir()), *(Path(os.path.realpath(path)).parent for path in outputs)}:
         with suppress(OSError):
-            for leftover in Path(folder).glob(f"*pycnocli-{owner}*"):
+            for leftover in folder.glob(f"*pycnocli-{owner}*"):
                 shutil.rmtree(leftover, ignore_errors=True)
