@@ -80,7 +80,7 @@ def _settled(sums: _Sums, counts: Floats, start: Floats, has_whole_cell: Flags) 
         small = shared & (intruded | ~has_whole_cell)[sums.unit]
         alone = ~np.isin(sums.slot, sums.slot[small & ~intruded[sums.unit]])
         pool = _merged(pool, sums, small | (shared & alone))
-    fair = False
+    fair, crowded = False, np.isin(sums.slot, sums.slot[~has_whole_cell[sums.unit]])
     while True:
         values, unsettled = _project(sums, pool, counts, start)
         if not unsettled.any():
@@ -90,7 +90,10 @@ def _settled(sums: _Sums, counts: Floats, start: Floats, has_whole_cell: Flags) 
         roomy = np.bincount(pool, has_whole_cell & (counts > 0))[pool] > 0
         fighting = alive & unsettled[sums.unit]
         nearby = alive & np.isin(sums.slot, sums.slot[fighting])
-        for entries in (fighting & ~roomy[sums.unit], fighting, nearby):
+        cramped = fighting & ~roomy[sums.unit]
+        # A fight over a small unit's cell unsettles units further off, which need no pool once it ends.
+        contested = fighting & np.isin(sums.slot, sums.slot[cramped])
+        for entries in (cramped, contested, fighting, nearby):
             if (merged := _merged(pool, sums, entries)).max() < pool.max():
                 break
         else:
