@@ -49,10 +49,10 @@ def _column(source: Source, name: str, outcome: Outcome) -> Report:
     by_unit = {
         "value": source.counts[name],
         "area_km2": source.borders.areas * source.km2,
-        "cartogram_area_km2": cartogram and cartogram.km2,
-        "area_error": cartogram and cartogram.errors,
-        "mass": density and density.masses,
-        "mass_error": density and density.errors,
+        "cartogram_area_km2": cartogram.km2 if cartogram else None,
+        "area_error": cartogram.errors if cartogram else None,
+        "mass": density.masses if density else None,
+        "mass_error": density.errors if density else None,
     }
     rows = zip(*(_by_feature(source, values) for values in by_unit.values()), strict=True)
     return {

@@ -52,8 +52,14 @@ class Source:
 
 
 def read(path: str, options: Options, notices: Notices) -> Layer:
-    choice = {"layer": options.layer, "where": options.where}
-    return read_layer(path, **choice, src_crs=options.src_crs, encoding=options.encoding, notices=notices)
+    return read_layer(
+        path,
+        layer=options.layer,
+        where=options.where,
+        src_crs=options.src_crs,
+        encoding=options.encoding,
+        notices=notices,
+    )
 
 
 def prepare(layer: Layer, columns: Sequence[str], options: Options, notices: Notices) -> Source:

@@ -21,7 +21,7 @@ EDGE_ROUNDING = 1e-9  # of a cell, by which a unit on the window's edge may seem
 
 def check_density(source: Source, column: str, raster: FinishedRaster, options: Options) -> Findings:
     band, counts = raster.bands[column], source.counts[column]
-    values = band.values.astype(float).filled(0)
+    values = np.ma.filled(band.values, 0).astype(float)
     bad = ~np.isfinite(values) | (values < 0)
     values[bad] = 0
     lacking = _lacking(raster, band, options)
