@@ -27,7 +27,7 @@ def conflicts(
 ) -> tuple[Ints, Floats]:
     """The edges in conflict when the vertices are at `moved`, and the fraction at which to split each.
 
-    An edge is in conflict if it crosses another, or if a vertex that is not one of its ends has
+    An edge is in conflict if it crosses a shorter one, or if a vertex that is not one of its ends has
     passed through it or lies within `clearance` of it. The clearance is also what makes the test
     robust: give at least a few units in the last place of the coordinates, and every sign that
     rounding could turn belongs to a conflict anyway. With `changed`, only the surroundings of

@@ -19,6 +19,7 @@ Mapping = Callable[[Floats], Floats]
 
 MOST_BENDS = 6  # halvings of an edge for its looks, each of which quarters the error
 MOST_ROUNDS = 14  # of splitting for conflicts; one that outlasts them is not about to yield
+SHORTEST_SPLIT = 4  # clearances; the halves of a shorter edge would be in conflict themselves
 # No map that the solver makes bends an edge by more than about this share of its length.
 SHARPEST_BEND = 0.1
 
@@ -43,7 +44,8 @@ def move(borders: Borders, mapping: Mapping, clearance: float, room: int, bend: 
     changed: Flags | None = None
     for rounds_left in range(MOST_ROUNDS, -1, -1):
         edges, fractions = conflicts(borders, moved, clearance, changed)
-        if not len(edges) or not rounds_left or len(moved) + len(edges) > most:
+        hopeless = np.hypot(*(moved[edges + 1] - moved[edges]).T) < SHORTEST_SPLIT * clearance
+        if not len(edges) or not rounds_left or len(moved) + len(edges) > most or hopeless.any():
             break
         points = borders.along(edges, fractions)
         borders, moved = borders.split(edges, points), insert_points(moved, edges, mapping(points))
