@@ -11,7 +11,7 @@ import threading
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import CancelledError
+from concurrent import futures
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -55,7 +55,11 @@ def connect(address: str, warn: Callable[[str], None]) -> Iterator[Cluster]:
     # Dask logs tracebacks for the very failures that are reported here in a line.
     logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)
     try:
-        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False, name="pycnocli")
+        # Dask's own timeout does not cover a port that accepts the call and then says nothing.
+        client = _within(
+            CONNECT_SECONDS,
+            lambda: Client(address, timeout=CONNECT_SECONDS, set_as_default=False, name="pycnocli"),
+        )
     except (ValueError, TypeError):
         raise UsageError(
             f"--scheduler takes an address like tcp://HOST:8786, not {quoted(address)}"
@@ -69,6 +73,19 @@ def connect(address: str, warn: Callable[[str], None]) -> Iterator[Cluster]:
     finally:
         with suppress(Exception):
             client.close(timeout=CONNECT_SECONDS)
+
+
+def _within(seconds: float, dial: Callable[[], Client]) -> Client:
+    outcome: futures.Future[Client] = futures.Future()
+
+    def call() -> None:
+        try:
+            outcome.set_result(dial())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=call, daemon=True).start()
+    return outcome.result(seconds)
 
 
 @dataclass(frozen=True)
@@ -151,7 +168,7 @@ def _result(future: Future) -> Result | None:
 
     try:
         return future.result(timeout=ANSWER_SECONDS) if future.done() else None
-    except (KilledWorker, CancelledError, OSError):
+    except (KilledWorker, futures.CancelledError, OSError):
         return None
     except Exception as error:
         advice = f"install pycnocli {__version__} for the scheduler and every worker"
