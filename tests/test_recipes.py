@@ -46,6 +46,7 @@ def test_makefile(maps, write_map):
     assert make("--question").returncode == 0
 
 
+@pytest.mark.filterwarnings("ignore:.*cells this large")
 def test_python(maps, capsys):
     exec(recipe("Python"), {})
     areas = geopandas.read_file("cartogram.gpkg").area

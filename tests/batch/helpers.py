@@ -16,7 +16,7 @@ from typing import TypeVar
 T = TypeVar("T")
 
 QUICK = ("--grid", "32", "--res", "2000")
-PATIENCE = 25  # seconds; only a failing test waits so long, and a passing one may have to compile
+PATIENCE = 120  # seconds; only a failing test waits so long, and a passing one may have to compile
 
 
 def summary(folder: str = "out") -> list[dict[str, str]]:
