@@ -1,7 +1,7 @@
 # Everything is installed into .venv; only Python 3.11 or later and make are needed.
 
 PYTHON ?= python3
-VENV ?= .venv
+VENV = .venv
 BIN = $(VENV)/bin
 
 .PHONY: demo test lint bench clean
@@ -24,6 +24,9 @@ lint: $(VENV)/with-lint
 	$(BIN)/mypy
 
 # MAPS is a folder of maps, and CPP a cartogram-cpp program to compare with. Both are optional.
+# To make and to pip, CPP is otherwise the C preprocessor, so it counts only on the command line.
+CPP =
+unexport CPP
 bench: $(VENV)/with-bench
 	$(BIN)/python benchmarks/speed.py $(if $(MAPS),--maps "$(MAPS)") $(if $(CPP),--cpp "$(CPP)")
 

@@ -100,7 +100,8 @@ def _without_gaps(
     }
     for name, values in counts.items():
         if (gaps := np.isnan(values)).any():
-            defect = f"column {quoted(name)} has no value for {counted(gaps.sum(), 'feature')}: {_named(layer, gaps)}"
+            features = f"{counted(gaps.sum(), 'feature')}: {_named(layer, gaps)}"
+            defect = f"column {quoted(name)} has no value for {features}"
             if missing == "error":
                 raise InputError(f"{defect}; fill them in, or give --missing keep, zero or drop")
             notices.warn(f"{defect}; {actions[missing]}")
@@ -121,6 +122,7 @@ def _account_for_homeless(layer: Layer, name: str, values: Floats, homeless: Fla
         lost = np.nansum(values[homeless])
         notices.mend(
             f"no polygon for {counted(homeless.sum(), 'feature')}: {_named(layer, homeless)}",
-            f"kept without geometry, so {lost:,.10g} of {quoted(name)} ({lost / np.nansum(values):.2%}) has no place",
+            f"kept without geometry, so {lost:,.10g} of {quoted(name)} ({lost / np.nansum(values):.2%}) "
+            "has no place",
             "leave them out with --where",
         )
