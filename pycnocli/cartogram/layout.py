@@ -1,4 +1,4 @@
-"""Where insets go: each in a box of its own, as close around the largest group as they fit."""
+"""Where insets go: each in a frame of its own, as close around the largest group as they fit."""
 
 from __future__ import annotations
 
@@ -26,20 +26,21 @@ def lay_out(
     The first group stays where it is, and its frame is all that the others leave. `bearings` are
     the directions from it in which the groups really lie, in radians anticlockwise from the x axis.
     """
-    hull = shapely.convex_hull(shapely.linestrings(groups[0]))
     extent = float(np.ptp(groups[0], axis=0).max())
-    margin, middle = GAP * extent / 2, shapely.get_coordinates(hull.centroid)[0]
-    taken = hull.buffer(margin, quad_segs=2)
+    margin = GAP * extent / 2
+    taken, *hulls = (shapely.linestrings(xy).convex_hull.buffer(margin, quad_segs=2) for xy in groups)
+    middle = shapely.get_coordinates(taken.centroid)[0]
     shifts, frames = np.zeros((len(groups), 2)), []
-    for number, xy in enumerate(groups[1:], 1):
-        half = np.ptp(xy, axis=0) / 2 + margin
+    for number, hull in enumerate(hulls, 1):
+        outline = shapely.get_coordinates(hull)
+        centre, half = (outline.min(axis=0) + outline.max(axis=0)) / 2, np.ptp(outline, axis=0) / 2
         low, high = np.reshape(taken.bounds, (2, 2))
         reach = half + margin / 10  # so that the outermost places are always free
         axes = np.linspace(low - reach, high + reach, PLACES).T
         places = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
-        boxes = shapely.box(*(places - half).T, *(places + half).T)
+        trials = shapely.polygons(outline + (places - centre)[:, None])
         shapely.prepare(taken)
-        free = ~shapely.intersects(taken, boxes)
+        free = ~shapely.intersects(taken, trials)
         if walls:
             free &= ((places - half > walls[:2]) & (places + half < walls[2:])).all(axis=1)
         if not free.any():
@@ -49,8 +50,8 @@ def lay_out(
         turn = 1 - np.cos(np.arctan2(y, x) - bearings[number])
         cost = (sides + DISTANCE_COST * np.hypot(x, y)) / extent + TURN_COST * turn
         best = np.argmin(np.where(free, cost, np.inf))
-        shifts[number] = places[best] - (xy.min(axis=0) + xy.max(axis=0)) / 2
-        frames.append(boxes[best])
-        taken = taken.union(boxes[best])
+        shifts[number] = places[best] - centre
+        frames.append(trials[best])
+        taken = taken.union(trials[best])
     everywhere = shapely.box(*(middle - 1e4 * extent), *(middle + 1e4 * extent))
     return shifts, [everywhere.difference(shapely.union_all(frames)), *frames]

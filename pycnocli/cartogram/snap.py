@@ -14,41 +14,47 @@ from functools import cached_property
 import numpy as np
 import shapely
 
-from pycnocli.geometry.borders import Borders, cross
 from pycnocli.geometry.boxes import BoxTree
-from pycnocli.geometry.motion import Mapping
 from pycnocli.kernels import Floats, Ints
 
-KNOTS = 7  # inside each edge; straight pieces between them hold all but 1/64 of a parabola's lens
-RIM = 1.5  # the band's half-width over the lens's height: a normal is stretched by at most 3
-TRIM = 1e-3  # of an edge, left out at each end so that the bands of a border do not touch
-SHRINKINGS = (0.7, 0.7, 0.5, 0.5, 0.0)  # of a lens whose band meets another, or a vertex
+# Of the domain. The numbers of a snap are multiples of it, so that a file holds them exactly in few bytes.
+QUANTUM = 2.0**-30
 
 
 @dataclass(frozen=True)
 class Snap:
     chords: Floats  # rows of (x0, y0, x1, y1)
     heights: Floats  # of each curve, to the left of evenly spaced points inside its chord
-    rim: float
+    margin: float  # of a band on either side of its lens, over the lens's height
 
     def forward(self, xy: Floats) -> Floats:
-        point, _, height, curve, rim, normal = self._locate(xy)
-        side = np.where(height > curve, rim, -rim)
-        return _shifted(xy, point, normal, -curve * (side - height) / (side - curve))
+        point, band, height, (low, curve, high) = self._locate(xy)
+        rim = np.where(height > curve, high, low)
+        return self._shifted(xy, point, band, -curve * (rim - height) / (rim - curve))
 
     def inverse(self, xy: Floats) -> Floats:
-        point, _, height, curve, rim, normal = self._locate(xy)
-        return _shifted(xy, point, normal, curve * (1 - np.abs(height) / rim))
+        point, band, height, (low, curve, high) = self._locate(xy)
+        return self._shifted(xy, point, band, curve * (1 - height / np.where(height > 0, high, low)))
 
-    def crowded(self, vertices: Floats) -> Ints:
-        """The bands that meet another, or hold one of these vertices."""
+    def holding(self, xy: Floats) -> Ints:
+        """The bands that hold any of these points."""
+        return np.unique(self._locate(xy)[1])
+
+    def meeting(self) -> tuple[Ints, Ints]:
+        """The pairs of bands that meet, in both orders."""
+        start, other = self._tree.overlaps(self._boxes)
+        one = np.repeat(np.arange(len(self.chords)), np.diff(start))
+        one, other = one[one < other], other[one < other]
         bands = shapely.polygons(self._outlines)
-        one, other = shapely.STRtree(bands).query(bands, predicate="intersects")
-        return np.union1d(one[one != other], self._locate(vertices)[1])
+        meet = shapely.intersects(bands[one], bands[other])
+        return np.append(one[meet], other[meet]), np.append(other[meet], one[meet])
 
     @cached_property
-    def _knots(self) -> Floats:
-        return np.pad(self.heights, ((0, 0), (1, 1)))
+    def _levels(self) -> Floats:
+        """The heights of the right rim, the curve and the left rim at each knot, the ends included."""
+        curve = np.pad(self.heights, ((0, 0), (1, 1)))
+        margin = self.margin * np.abs(curve)
+        return np.stack([np.minimum(curve, 0) - margin, curve, np.maximum(curve, 0) + margin])
 
     @cached_property
     def _axes(self) -> tuple[Floats, Floats]:
@@ -59,67 +65,35 @@ class Snap:
     @cached_property
     def _outlines(self) -> Floats:
         along, normal = self._axes
-        spine = self.chords[:, None, :2] + np.linspace(0, 1, self._knots.shape[1])[:, None] * along[:, None]
-        across = self.rim * np.abs(self._knots)[..., None] * normal[:, None]
-        return np.concatenate([spine - across, (spine + across)[:, -2::-1]], axis=1)
+        spine = self.chords[:, None, :2] + np.linspace(0, 1, self._levels.shape[2])[:, None] * along[:, None]
+        right, left = spine + self._levels[::2, ..., None] * normal[:, None]
+        return np.concatenate([right, left[:, -2::-1]], axis=1)
+
+    @cached_property
+    def _boxes(self) -> Floats:
+        reach = (1 + self.margin) * np.abs(self.heights).max(axis=1, keepdims=True) * np.abs(self._axes[1])
+        tail, head = self.chords[:, :2], self.chords[:, 2:]
+        return np.hstack([np.minimum(tail, head) - reach, np.maximum(tail, head) + reach])
 
     @cached_property
     def _tree(self) -> BoxTree:
-        return BoxTree.of(np.hstack([self._outlines.min(axis=1), self._outlines.max(axis=1)]))
+        return BoxTree.of(self._boxes)
 
-    def _locate(self, xy: Floats) -> tuple[Ints, Ints, Floats, Floats, Floats, Floats]:
-        """The points in a band: each one's band and height, and the curve, rim and normal there."""
+    def _locate(self, xy: Floats) -> tuple[Ints, Ints, Floats, Floats]:
+        """The points that lie in a band; and for each, the band, its height and the levels there."""
         start, band = self._tree.overlaps(np.hstack([xy, xy]))
         point = np.repeat(np.arange(len(xy)), np.diff(start))
         along, normal = (axis[band] for axis in self._axes)
-        offset, spans = xy[point] - self.chords[band, :2], self._knots.shape[1] - 1
+        offset, spans = xy[point] - self.chords[band, :2], self.heights.shape[1] + 1
         foot = spans * np.clip((offset * along).sum(axis=1) / (along * along).sum(axis=1), 0, 1)
-        knot = np.minimum(foot.astype(int), spans - 1)
-        low, high = self._knots[band, knot] * (knot + 1 - foot), self._knots[band, knot + 1] * (foot - knot)
-        height, rim = (offset * normal).sum(axis=1), self.rim * (np.abs(low) + np.abs(high))
-        inside = np.abs(height) < rim
-        return point[inside], band[inside], height[inside], (low + high)[inside], rim[inside], normal[inside]
+        knot, height = np.minimum(foot.astype(int), spans - 1), (offset * normal).sum(axis=1)
+        levels = self._levels[:, band, knot] * (knot + 1 - foot) + self._levels[:, band, knot + 1] * (
+            foot - knot
+        )
+        inside = (levels[0] < height) & (height < levels[2])
+        return point[inside], band[inside], height[inside], levels[:, inside]
 
-
-def _shifted(xy: Floats, point: Ints, normal: Floats, distance: Floats) -> Floats:
-    result = xy.copy()
-    result[point] += distance[:, None] * normal
-    return result
-
-
-def snap_after(step: Mapping, before: Borders, after: Borders, weights: Floats, slack: float) -> Snap | None:
-    """The snap for a step that took `before` to `after`, or None if it needs none.
-
-    `weights` is each unit's share of the points that will be moved. The smallest lenses, which
-    together hold the share `slack` of them, are left alone.
-    """
-    crowding = np.append(weights / after.areas, 0)[after.sides].max(axis=1)
-    edges = np.flatnonzero(after.lengths > 0)
-    chord = after.xy[edges + 1] - after.xy[edges]
-    middle = step(before.along(edges, np.full(len(edges), 0.5))) - after.xy[edges]
-    held = 2 / 3 * np.abs(cross(chord, middle)) * crowding[after.arc[edges]]
-    order = np.argsort(held, kind="stable")
-    edges = np.sort(edges[order[np.cumsum(held[order]) > slack]])
-    if not len(edges):
-        return None
-
-    chords = np.hstack([after.along(edges, np.full(len(edges), end)) for end in (TRIM, 1 - TRIM)])
-    heights = _heights(step, before, after, edges)
-    for shrinking in SHRINKINGS:
-        crowded = Snap(chords, heights, RIM).crowded(after.xy)
-        if not len(crowded):
-            break
-        heights[crowded] *= shrinking
-    kept = heights.any(axis=1)
-    return Snap(chords[kept], heights[kept], RIM) if kept.any() else None
-
-
-def _heights(step: Mapping, before: Borders, after: Borders, edges: Ints) -> Floats:
-    """How far the image of each edge lies to the left of its chord, at each knot."""
-    wanted = np.tile(np.linspace(TRIM, 1 - TRIM, KNOTS + 2)[1:-1], len(edges))
-    edges, fractions = np.repeat(edges, KNOTS), wanted
-    chord, length = after.xy[edges + 1] - after.xy[edges], after.lengths[edges]
-    for _ in range(3):  # a step also slides points along the edge, so aim off by the miss
-        offset = step(before.along(edges, fractions)) - after.xy[edges]
-        fractions = np.clip(fractions + wanted - (offset * chord).sum(axis=1) / length**2, 0, 1)
-    return (cross(chord, offset) / length).reshape(-1, KNOTS)
+    def _shifted(self, xy: Floats, point: Ints, band: Ints, distance: Floats) -> Floats:
+        result = xy.copy()
+        result[point] += distance[:, None] * self._axes[1][band]
+        return result

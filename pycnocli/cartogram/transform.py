@@ -10,13 +10,12 @@ import pyproj
 import shapely
 
 from pycnocli.cartogram.flow import determinant
-from pycnocli.cartogram.snap import Snap, snap_after
-from pycnocli.cartogram.state import Stage, Step
+from pycnocli.cartogram.snap import Snap
+from pycnocli.cartogram.state import Step
 from pycnocli.geometry.grid import Bounds
 from pycnocli.geometry.plane import Plane
 from pycnocli.kernels import Floats
 
-SLIPPING = 1e-4  # the share of points left to slip over a border: a tenth of what is promised
 SETTLED = 1e-15  # of the largest coordinate: a miss that is only rounding
 UNSOLVED = 1e-9  # of the same: a point whose miss stays above this has no inverse that we know
 MOST_TRIALS = 200  # of Newton steps and their halvings; a point usually takes five
@@ -112,16 +111,3 @@ class Transform:
     def plane(self) -> Plane:
         """The plane that the cartogram is drawn on."""
         return self.pieces[0].plane
-
-
-def snapped_steps(stages: Sequence[Stage]) -> list[Step | Snap]:
-    """The steps of a cartogram, each followed by the snap that keeps points in their units."""
-    steps: list[Step | Snap] = []
-    for stage in stages:
-        # Points may be spread evenly over the map, like a graticule, or as the counts are, like towns.
-        areas, targets = stages[0].before.areas, stage.state.targets
-        weights = np.maximum(areas / areas.sum(), targets / targets.sum())
-        slack = SLIPPING / len(stages)
-        snap = snap_after(stage.step.forward, stage.before, stage.state.borders, weights, slack)
-        steps += [stage.step, snap] if snap else [stage.step]
-    return steps

@@ -16,7 +16,7 @@ import shapely
 from numpy.lib import format as npy
 
 from pycnocli.cartogram.flow import Flow
-from pycnocli.cartogram.snap import Snap
+from pycnocli.cartogram.snap import QUANTUM, Snap
 from pycnocli.cartogram.state import Step
 from pycnocli.cartogram.swell import Fields, Swell
 from pycnocli.cartogram.transform import Inset, Piece, Transform
@@ -30,10 +30,11 @@ from pycnocli.kernels import Floats
 
 FORMAT, VERSION = "pycnocli-transform", 1
 DOCUMENT = "transform.json"
-# A flow's shifts are rounded to this share of the domain, a fraction of a millimetre for a country.
-# The digits below it are most of a float, and cannot be compressed.
-QUANTUM = 2.0**-33
-DIFFERENCES = 2  # along each axis, which leave small integers of a smooth field
+# Shifts are rounded to this share of the domain, a fraction of a millimetre for a country. The digits
+# below it are most of a float, and cannot be compressed.
+FLOW_QUANTUM = 2.0**-33
+# The axes along which each array is differenced, which leaves small integers of anything smooth.
+SHIFTS, CHORDS, HEIGHTS = (1, 1, 2, 2), (0,), (1, 1)
 LARGEST = 1e30  # no number in a transform comes near this, and products of a few stay finite
 
 Json = dict[str, Any]
@@ -75,38 +76,42 @@ def _piece_fields(piece: Piece) -> Json:
     return {
         "plane": piece.plane.fields(),
         "domain": piece.domain,
-        "steps": [_step_fields(step) for step in piece.steps],
+        "steps": [_step_fields(step, piece.domain) for step in piece.steps],
         "scale": piece.scale,
         "shift": piece.shift,
         "inset": piece.inset and asdict(piece.inset),
     }
 
 
-def _step_fields(step: Step | Snap) -> Json:
+def _step_fields(step: Step | Snap, domain: Bounds) -> Json:
     if isinstance(step, Snap):
-        return {"kind": "snap", "chords": step.chords, "heights": step.heights, "rim": step.rim}
+        quantum = QUANTUM * max(domain[2] - domain[0], domain[3] - domain[1])
+        ends = _packed(step.chords.reshape(-1, 2) / quantum, CHORDS)
+        heights = _packed(step.heights / quantum, HEIGHTS)
+        return {"kind": "snap", "quantum": quantum, "ends": ends, "heights": heights, "margin": step.margin}
     if isinstance(step, Flow):
-        quantum = QUANTUM * max(step.grid.shape)
-        return {"kind": "flow", "quantum": quantum, "shifts": _packed(step.shifts / quantum)}
+        quantum = FLOW_QUANTUM * max(step.grid.shape)
+        shifts = _packed(step.shifts.transpose(2, 0, 1) / quantum, SHIFTS)
+        return {"kind": "flow", "quantum": quantum, "shifts": shifts}
     fields = step.fields
     sizes = np.bincount(fields.field, minlength=len(step.strength))
     table = np.column_stack([sizes, fields.reach, fields.softness, step.strength])
     return {"kind": "swell", "segments": fields.segments, "fields": table}
 
 
-def _packed(values: Floats) -> np.ndarray:
-    """Rounded, differenced, with the sign in the lowest bit, and sorted by byte: (8, 2, rows, columns)."""
+def _packed(values: Floats, axes: tuple[int, ...]) -> np.ndarray:
+    """Rounded, differenced, with the sign in the lowest bit, and sorted by byte along a new first axis."""
     numbers = np.rint(values).astype(np.int64)
-    for axis in (0, 1) * DIFFERENCES:
+    for axis in axes:
         numbers = np.diff(numbers, axis=axis, prepend=0)
     folded = np.ascontiguousarray((numbers << 1) ^ (numbers >> 63), "<i8")
-    return folded[..., None].view(np.uint8).transpose(3, 2, 0, 1)
+    return np.moveaxis(folded[..., None].view(np.uint8), -1, 0)
 
 
-def _unpacked(planes: np.ndarray) -> Floats:
-    folded = np.ascontiguousarray(planes.transpose(2, 3, 1, 0)).view("<i8")[..., 0]
+def _unpacked(planes: np.ndarray, axes: tuple[int, ...]) -> Floats:
+    folded = np.ascontiguousarray(np.moveaxis(planes, 0, -1)).view("<i8")[..., 0]
     numbers = (folded >> 1) ^ -(folded & 1)
-    for axis in (0, 1) * DIFFERENCES:
+    for axis in axes:
         numbers = np.cumsum(numbers, axis=axis)
     return numbers.astype(float)
 
@@ -159,6 +164,11 @@ def _box(values: Any, what: str) -> Bounds:
     return west, south, east, north
 
 
+def _segments(rows: Floats) -> Floats:
+    _require((rows[:, :2] != rows[:, 2:]).any(axis=1).all(), "segments")
+    return rows
+
+
 class _Reader:
     def __init__(self, archive: zipfile.ZipFile, name: str) -> None:
         self.archive, self.name, self.unread = archive, name, set(archive.namelist())
@@ -194,26 +204,26 @@ class _Reader:
         if fields["kind"] == "flow":
             planes = self._array(fields["shifts"], "u1", (8, 2, None, None))
             rows, columns = planes.shape[2] - 1, planes.shape[3] - 1
-            shifts = _unpacked(planes) * _positive(fields["quantum"], "quantum")
+            shifts = _unpacked(planes, SHIFTS).transpose(1, 2, 0).copy() * _positive(
+                fields["quantum"], "quantum"
+            )
             _require(min(rows, columns) > 0 and np.abs(shifts).max() <= max(rows, columns), "flow")
             west, south, east, north = domain
             grid = Grid(west, south, (east - west) / columns, (north - south) / rows, rows, columns)
             return Flow(grid, shifts)
         if fields["kind"] == "swell":
-            segments = self._segments(fields["segments"])
+            segments = _segments(self._array(fields["segments"], "<f8", (None, 4)))
             sizes, reach, softness, strength = self._array(fields["fields"], "<f8", (None, 4)).T.copy()
             _require((sizes >= 0).all() and not (sizes % 1).any() and sizes.sum() == len(segments), "swell")
             _require((reach > 0).all() and (softness > 0).all(), "swell")
             field = np.repeat(np.arange(len(sizes)), sizes.astype(int))
             return Swell(Fields(segments, field, reach, softness, domain), strength)
-        _require(fields["kind"] == "snap" and 1 < fields["rim"] < LARGEST, "step")
-        chords = self._segments(fields["chords"])
-        return Snap(chords, self._array(fields["heights"], "<f8", (len(chords), None)), float(fields["rim"]))
-
-    def _segments(self, name: str) -> Floats:
-        segments = self._array(name, "<f8", (None, 4))
-        _require((segments[:, :2] != segments[:, 2:]).any(axis=1).all(), name)
-        return segments
+        _require(fields["kind"] == "snap", "step")
+        quantum, margin = (_positive(fields[key], key) for key in ("quantum", "margin"))
+        ends = _unpacked(self._array(fields["ends"], "u1", (8, None, 2)), CHORDS)
+        chords = _segments(quantum * ends.reshape(-1, 4))
+        heights = _unpacked(self._array(fields["heights"], "u1", (8, len(chords), None)), HEIGHTS)
+        return Snap(chords, quantum * heights, margin)
 
     def _array(self, name: str, dtype: str, wanted: tuple[int | None, ...]) -> np.ndarray:
         """Its size is that of the bytes that are there, whatever its header claims."""

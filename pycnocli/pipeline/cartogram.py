@@ -191,7 +191,7 @@ def _failure(
         return None
     misses, errors = goal.misses(areas, options.tolerance), goal.errors(areas)
     worst = np.argsort(-misses, kind="stable")[: max(np.count_nonzero(misses > 1), 1)]
-    named = listing((f"{source.label(unit)} by {errors[unit]:+.2g}" for unit in worst[:3].tolist()))
+    named = listing(f"{source.label(unit)} by {errors[unit]:+.2g}" for unit in worst[:3].tolist())
     remedy = (
         "a higher --max-iterations"
         if steps >= options.max_iterations

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 import shapely
 
-from pycnocli.cartogram.transform import Inset, Piece, Transform, snapped_steps
+from pycnocli.cartogram.lenses import snapped_steps
+from pycnocli.cartogram.transform import Inset, Piece, Transform
 from pycnocli.cartogram.warping import widened
 from pycnocli.geometry.placing import onto_plane
 from pycnocli.pipeline.cartogram import Cartogram
