@@ -19,6 +19,10 @@ from pycnocli.kernels import Flags, Floats, Ints, kernel
 EXACT = 1e-10  # the relative error at which a unit is left alone
 CLOSE_ENOUGH = 2e-8  # with float32's rounding of 6e-8, this is still far inside the promise
 SWEEPS = 400
+# While the worst error halves in each run of sweeps, there is no fight, and up to this many runs follow.
+PATIENCE = 30
+# Pools that miss by less than this share of the worst may only be jostled by it, and are left for later.
+JOSTLED = 1e-3
 FAIR_SWEEPS = 100  # of Richardson–Lucy, which divides a pool's sum among its units as best it can
 # A unit keeps out of the cells of a zero unit only if that leaves it this share of its own ground.
 LEAST_GROUND = 0.05
@@ -108,8 +112,13 @@ def _project(sums: _Sums, pool: Ints, counts: Floats, start: Floats) -> tuple[Fl
     totals = np.bincount(pool, counts)
     first = np.searchsorted(owner, np.arange(len(totals) + 1))
     values, errors = start.copy(), np.zeros(len(totals))
-    _sweep(first, slot, np.bincount(entry, sums.share), np.bincount(entry, sums.part), totals, values, errors)
-    return values, ~(errors <= CLOSE_ENOUGH)[pool]
+    shares, parts, before = np.bincount(entry, sums.share), np.bincount(entry, sums.part), 2 * JOSTLED
+    for _ in range(PATIENCE):
+        _sweep(first, slot, shares, parts, totals, values, errors)
+        if not CLOSE_ENOUGH < errors.max() < before / 2:
+            break
+        before = errors.max()
+    return values, ~(errors <= max(CLOSE_ENOUGH, JOSTLED * min(errors.max(), 1)))[pool]
 
 
 def _fairest(sums: _Sums, counts: Floats, values: Floats) -> Floats:
