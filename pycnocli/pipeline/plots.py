@@ -24,7 +24,7 @@ def plot(
         plane=source.plane,
         borders=source.borders,
         cartogram=cartogram.drawn,
-        insets=[(part.group.name, part.frame.bounds) for part in cartogram.parts[1:] if part.frame],
+        insets=[(part.group.name, part.frame) for part in cartogram.parts[1:] if part.frame],
         surface=Surface(density.per_km2, density.grid, density.crs, source.plane),
         method=options.method,
         weighted=options.weights is not None,

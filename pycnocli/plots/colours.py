@@ -26,8 +26,8 @@ LOG_FROM = 12.0  # a wider ratio would leave most of a linear map in its palest 
 LEAST_SPREAD = 0.02  # of the highest value; a narrower scale would paint rounding errors
 LEAST_RESIDUAL = 1e-4  # likewise
 RESIDUAL_OUTLIERS = 0.05  # of the area; a scale that held the extremes would leave the blur too pale to see
-# The ticks of a residual scale that is too wide to be linear, as ratios to the mean.
-RESIDUAL_FACTORS = ((1.5, 2), (2, 4), (3, 10), (5, 25), (10, 100))
+# The ticks of a residual scale that is too wide to be linear, as ratios to the mean. No pass goes beyond 10.
+RESIDUAL_FACTORS = ((1.5, 2), (2, 4), (3, 10))
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from pycnocli.plots.panel import Panel
 MOST_TRIED, MOST_LABELS, MOST_LETTERS = 80, 45, 40
 SIZES = (9.0, 8.0, 7.0, 6.0, 5.25)  # the last is the least that print keeps legible
 SIZE_PER_WIDTH = 0.16  # of the square root of a unit's area, so that larger units speak louder
-INSIDE = 0.975  # of a label's box must lie in its unit: the corners hold no ink
+INSIDE = 0.985  # of a label's box must lie in its unit: the corners hold no ink
 SMOOTHING = 0.4  # of a unit's outline, before labels are tried in it
 SPACING = (0.3, 0.08)  # beside and above a label, over its size
 SPOTS = 15  # positions tried along each side of a unit

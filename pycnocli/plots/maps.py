@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import shapely
 
 from pycnocli.errors import counted
 from pycnocli.geometry.borders import Borders
@@ -44,7 +45,7 @@ class Subject:
     plane: Plane
     borders: Borders
     cartogram: Borders
-    insets: Sequence[tuple[str, Bounds]]  # the name and frame of each, on the cartogram
+    insets: Sequence[tuple[str, shapely.Geometry]]  # the name and frame of each, on the cartogram
     surface: Surface
     method: str
     weighted: bool  # by an ancillary raster
@@ -56,7 +57,7 @@ class Subject:
 
     @cached_property
     def cartogram_view(self) -> Bounds:
-        return enclosing([main_bounds(self.cartogram), *(frame for _, frame in self.insets)])
+        return enclosing([main_bounds(self.cartogram), *(frame.bounds for _, frame in self.insets)])
 
     @cached_property
     def plateau(self) -> Floats:
@@ -107,7 +108,7 @@ def _choropleth(page: Page, box: Box, subject: Subject, scale: Scale, window: Bo
 def _density(panel: Panel, box: Box, subject: Subject, scale: Scale, samples: Floats, framed: bool) -> None:
     colours = scale.colours(samples)
     colours[np.isnan(samples)] = (1, 1, 1, 0)
-    panel.page.image(colours, panel.box, None if subject.mean_outside else panel.land)
+    panel.image(colours, land_only=not subject.mean_outside)
     panel.hatch(np.isnan(subject.counts))
     panel.outline(scale.colours(subject.plateau), strength=0.6)
     title, note = METHODS[subject.method]
@@ -121,8 +122,8 @@ def _density(panel: Panel, box: Box, subject: Subject, scale: Scale, samples: Fl
 
 def _cartogram(page: Page, box: Box, subject: Subject, scale: Scale) -> None:
     panel = Panel(page, box, subject.cartogram, subject.cartogram_view)
-    for name, bounds in subject.insets:
-        _inset_frame(page, panel.box_of(bounds), name)
+    for name, frame in subject.insets:
+        _inset_frame(page, panel.to_page(shapely.get_coordinates(frame.convex_hull)), name)
     _paint_units(panel, subject, scale)
     legends.heading(
         page, box.left, box.top - HEAD, "Cartogram", "Area shows the count, and colour the density"
@@ -133,12 +134,14 @@ def _cartogram(page: Page, box: Box, subject: Subject, scale: Scale) -> None:
     legends.area_square(page, box.left, box.bottom + FOOT / 2, per_square_point, f"({what})" if what else "")
 
 
-def _inset_frame(page: Page, frame: Box, name: str) -> None:
-    page.shape(frame.outline, edgecolor=FRAME, linewidth=0.5)
-    if (text := page.writable(name, MOST_LETTERS)) and measure(text, SIZES[-1])[0] < frame.width:
-        paper = {"facecolor": "white", "linewidth": 0, "pad": 1}
-        middle = frame.left + frame.width / 2
-        page.text(middle, frame.bottom, text, SIZES[-1], color=MUTED, ha="center", va="center", bbox=paper)
+def _inset_frame(page: Page, ring: Floats, name: str) -> None:
+    """A thin line round an inset, with its name set into the bottom."""
+    page.line(ring, FRAME)
+    if (text := page.writable(name, MOST_LETTERS)) and measure(text, SIZES[-1])[0] < np.ptp(ring[:, 0]):
+        bottom = ring[:, 1].max()
+        lowest = ring[ring[:, 1] > bottom - 1, 0]
+        middle, paper = (lowest.min() + lowest.max()) / 2, {"facecolor": "white", "linewidth": 0, "pad": 1}
+        page.text(middle, bottom, text, SIZES[-1], color=MUTED, ha="center", va="center", bbox=paper)
 
 
 def _paint_units(panel: Panel, subject: Subject, scale: Scale) -> None:

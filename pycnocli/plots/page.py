@@ -24,7 +24,7 @@ from pycnocli.kernels import Floats
 from pycnocli.plots import lettering
 
 WIDTH, MARGIN, GUTTER = 864.0, 24.0, 22.0  # twelve inches; text is still legible at the width of a journal
-DPI = 160
+DPI, PRINT_DPI = 160, 300  # of a PNG; and of a map too heavy to stay a drawing in an SVG or PDF
 PIXEL = 72 / DPI
 INK, MUTED, FRAME = "#22222a", "#62626c", "#c0c0c6"
 TITLE, HEADING, NOTE = 16.0, 10.5, 8.0  # sizes of text
@@ -106,17 +106,23 @@ class Page:
     def line(self, points: ArrayLike, colour: str = INK, width: float = 0.5) -> None:
         self.shape(Path(points), edgecolor=colour, linewidth=width)
 
-    def image(self, colours: Floats, box: Box, clip: Path | None = None) -> None:
+    def image(self, colours: Floats, box: Box, clip: Path | None = None, rasterized: bool = False) -> None:
         extent = (box.left, box.right, box.bottom, box.top)
         pixels = np.rint(255 * colours).astype(np.uint8)
         image = self.axes.imshow(
             pixels, extent=extent, aspect="auto", interpolation="none", zorder=next(self._layers)
         )
+        image.set_rasterized(rasterized)
         self._clip(image, clip)
 
     def render(self) -> bytes:
         buffer = io.BytesIO()
-        self.figure.savefig(buffer, format=self.form, dpi=DPI, metadata=_UNDATED[self.form])
+        self.figure.savefig(
+            buffer,
+            format=self.form,
+            dpi=DPI if self.form == "png" else PRINT_DPI,
+            metadata=_UNDATED[self.form],
+        )
         return buffer.getvalue()
 
     def _clip(self, artist: Artist, clip: Path | None) -> None:

@@ -17,7 +17,7 @@ from pycnocli.plots.page import INK, PIXEL, Box, Page
 
 # Detail below the first is dropped; and up to the last, if too many vertices would be left.
 GRAINS = (0.12, 0.25, 0.5, 1.0)
-MOST_VERTICES = 150_000
+MOST_VERTICES = 300_000
 # A border is this share of the width of a typical unit, between a hairline and a fine pen.
 LINE_PER_WIDTH, LINE_RANGE = 0.018, (0.04, 0.45)
 FINE_BELOW = 16  # line widths across a unit
@@ -26,7 +26,7 @@ HATCHED = {"facecolor": NULL, "edgecolor": "#8c8c8c", "hatch": "//////", "linewi
 # An islet is below these shares of the map's area and of its own unit's, so no unit is lost from view.
 ISLET_PER_MAP, ISLET_PER_UNIT = 2e-4, 0.05
 WORTH_CROPPING, CROP_MARGIN = 0.75, 0.02  # of the area of the bounds, and of their longer side
-MOST_VECTOR_UNITS = 20_000  # more would stall an SVG or PDF viewer, and go in as an image
+MOST_VECTOR_VERTICES = 100_000  # more would stall an SVG or PDF viewer, and go in as an image
 
 
 class Panel:
@@ -81,9 +81,10 @@ class Panel:
         )
         return surface(self._corner + np.column_stack([x.ravel(), y.ravel()]) / self.scale).reshape(x.shape)
 
-    @property
-    def land(self) -> Path:
-        return self.region(np.ones(self.borders.units, bool))
+    def image(self, colours: Floats, land_only: bool) -> None:
+        """Paint the pixels that `sample` looked at."""
+        land = self.region(np.ones(self.borders.units, bool)) if land_only else None
+        self.page.image(colours, self.box, land, self._is_heavy)
 
     def outline(self, colours: Floats | None = None, strength: float = 1.0) -> None:
         """Draw each border once: white between two dark fills, and the coast a little stronger."""
@@ -113,8 +114,12 @@ class Panel:
         _, xy, (ring_start, part_start, unit_start) = shapely.to_ragged_array(self.shapes)
         return xy, ring_start, np.repeat(np.arange(self.borders.units), np.diff(part_start[unit_start]))
 
+    @property
+    def _is_heavy(self) -> bool:
+        return len(self.borders.xy) > MOST_VECTOR_VERTICES
+
     def _draw(self, path: Path, **style: object) -> None:
-        self.page.shape(path, self.clip, rasterized=self.borders.units > MOST_VECTOR_UNITS, **style)
+        self.page.shape(path, self.clip, rasterized=self._is_heavy, **style)
 
 
 def main_bounds(borders: Borders) -> Bounds:

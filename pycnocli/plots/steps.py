@@ -28,6 +28,7 @@ HEIGHTS = (90.0, 260.0)  # of a map
 FOOT = 56.0  # of a pair of maps, for their captions and their colour bar
 GAP = 6.0  # between the maps of a pair
 LEVEL = DIVERGING[SHADES // 2]
+FACTOR_FROM = 10.0  # a larger error reads better as a factor than as a percentage
 LEAST_ERROR = 1e-9  # on the chart
 
 
@@ -50,6 +51,8 @@ def draw_steps(course: Course, form: str) -> bytes:
     result = course.stages[-1].state.borders if course.stages else course.cartogram
     maps = [result, *(course.stages[index].before for index in shown)]
     view = enclosing([main_bounds(borders) for borders in maps], PADDING)
+    if course.stages:
+        view = _within(view, course.stages[0].state.domain.bounds)
     across = 2 if shown and aspect(view) < WORLD else 1
     full = WIDTH - 2 * MARGIN if shown else 0.7 * WIDTH
     width = (full - (across - 1) * 1.5 * GUTTER) / across
@@ -80,6 +83,10 @@ def chosen_passes(stages: Sequence[Stage]) -> list[int]:
         return flows
     skipped = np.geomspace(1, len(flows) - MOST_PASSES + 1, MOST_PASSES - 1).round().astype(int) - 1
     return [flows[0], *(flows[rank + skip] for rank, skip in enumerate(skipped, start=1))]
+
+
+def _within(view: Bounds, walls: Bounds) -> Bounds:
+    return max(view[0], walls[0]), max(view[1], walls[1]), min(view[2], walls[2]), min(view[3], walls[3])
 
 
 def _before(stage: Stage) -> State:
@@ -160,4 +167,6 @@ def _chart(page: Page, box: Box, stages: Sequence[Stage]) -> None:
 
 
 def _share(error: float) -> str:
+    if error >= FACTOR_FROM:
+        return f"{written(error, 2)}×"
     return f"{written(100 * error, 2)}%" if error >= LEAST_ERROR else "0"
