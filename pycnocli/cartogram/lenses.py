@@ -22,6 +22,7 @@ ROUNDS = (
     *((20, 32, 1.5), (3, 12, 1.0), (5, 24, 0.5), (4, 20, 0.25), (4, 28, 0.25)),
 )
 SOUNDINGS = (0.173, 0.477, 0.811)  # fractions of an edge at which a lens is measured, on no round's knots
+NEAR_KNOT = 0.2  # of a span: a sample of the curve that is close enough
 TRIM = 1e-3  # of an edge, left out at each end so that the bands of a border do not touch
 SHORTEST = 100  # quanta in an edge that can have a snap
 LEAST_GROWTH = 0.05  # of the area in one step, for this estimate
@@ -113,14 +114,18 @@ class _Lenses:
         """How far the image of each edge lies to the left of its chord, at each knot."""
         wanted = np.tile(np.linspace(TRIM, 1 - TRIM, spans + 1)[1:-1], len(edges))
         edges, fractions = np.repeat(edges, spans - 1), wanted.copy()
-        length, heights, astray = self.after.lengths[edges], np.empty(len(edges)), np.arange(len(edges))
+        length, astray = self.after.lengths[edges], np.arange(len(edges))
+        heights, miss = np.empty((2, len(edges)))
         for _ in range(5):  # a step also slides points along the edge, so aim off by the miss
             chord, offset = self._offsets(edges[astray], self._images(edges[astray], fractions[astray]))
             heights[astray] = cross(chord, offset) / length[astray]
-            miss = wanted[astray] - (offset * chord).sum(axis=1) / length[astray] ** 2
-            fractions[astray] = np.clip(fractions[astray] + miss, 0, 1)
-            astray = astray[np.abs(miss) > 0.25 / spans**2]
-        return heights.reshape(-1, spans - 1)
+            miss[astray] = wanted[astray] - (offset * chord).sum(axis=1) / length[astray] ** 2
+            fractions[astray] = np.clip(fractions[astray] + miss[astray], 0, 1)
+            astray = astray[np.abs(miss[astray]) > NEAR_KNOT / spans]
+        # The curve's slope covers the rest of the way.
+        curve = np.pad(heights.reshape(-1, spans - 1), ((0, 0), (1, 1)))
+        rest = np.clip(spans * miss, -NEAR_KNOT, NEAR_KNOT).reshape(-1, spans - 1)
+        return curve[:, 1:-1] + rest * (curve[:, 2:] - curve[:, :-2]) / 2
 
     def _images(self, edges: Ints, fractions: Floats) -> Floats:
         xy = self.before.along(edges, fractions)

@@ -198,6 +198,6 @@ def _failure(
         else "--min-share to raise the tiniest values"
     )
     return (
-        f"the cartogram of {quoted(column)} misses --tolerance {options.tolerance:g} after {steps} passes, in "
-        f"{counted(len(worst), 'unit')}, worst {named}; try {remedy}, a looser --tolerance, or --best-effort"
+        f"the cartogram of {quoted(column)} misses --tolerance {options.tolerance:g} after {steps} passes, "
+        f"in {counted(len(worst), 'unit')}, worst {named}; try {remedy}, a looser --tolerance, or --best-effort"
     )
