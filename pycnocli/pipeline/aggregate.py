@@ -94,7 +94,7 @@ def aggregate(
         shares, outside = overlaps.shares(canvas.grid, density)
 
         amounts = shares * np.nan_to_num(counts)[overlaps.unit]
-        sums = np.bincount(overlaps.zone, amounts, len(zones))
+        sums = np.bincount(overlaps.zone, amounts, len(zones)).astype(float)
         known, met = (
             np.bincount(overlaps.zone, flags, len(zones)) > 0
             for flags in (~np.isnan(counts)[overlaps.unit], None)

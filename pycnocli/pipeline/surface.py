@@ -124,7 +124,7 @@ def _refined(whole: Drawing, coarse: Canvas, canvas: Canvas, options: Options) -
         live = mass > 0
         smooth = np.divide(mass, whole.capacity, out=np.zeros(mass.shape), where=live)
         guess, support = (
-            lattice.interpolated(each, coarse.grid, canvas.grid) for each in (smooth, live * 1.0)
+            lattice.interpolated(each, coarse.grid, canvas.grid) for each in (smooth, live.astype(float))
         )
         guess = np.maximum(guess / np.maximum(support, TRACE), TRACE * smooth[live].min())
         found = surface.replenished(coverage, counts, guess * capacity * coverage.inside, 0)
