@@ -102,7 +102,7 @@ class _Lenses:
                 suspects = suspects[Snap(chords[suspects], heights[suspects], margin).holding(self.after.xy)]
                 heights[suspects] = self._rounded(shrinking * heights[suspects])
         # Of two bands that meet, the smaller waits for a later round.
-        kept = heights.any(axis=1)
+        kept = np.count_nonzero(heights, axis=1) > 0
         one, other = Snap(chords, heights, margin).meeting()
         kept[one[kept[other] & (sizes[one] <= sizes[other])]] = False
         return Snap(chords[kept], heights[kept], margin) if kept.any() else None

@@ -217,7 +217,8 @@ def _traced(shapes: np.ndarray, probe: Probe, tolerance: float) -> np.ndarray:
     """The images of polygons, ring by ring. One whose shell has no image is left out."""
     parts, owner = shapely.get_parts(gathered(shapes, np.arange(len(shapes)), len(shapes)), return_index=True)
     rings, part = shapely.get_rings(parts, return_index=True)
-    xy, ring, _ = trace(*shapely.get_coordinates(rings, return_index=True), probe, tolerance)
+    xy, ring = shapely.get_coordinates(rings, return_index=True)
+    xy, ring, _ = trace(xy, ring, probe, tolerance)
     kept = np.bincount(ring, minlength=len(rings)) > 3
     kept &= kept[np.searchsorted(part, part)]
     if not kept.any():

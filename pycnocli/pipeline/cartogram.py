@@ -164,7 +164,7 @@ def _counts(source: Source, column: str, min_share: float | None, notices: Notic
     if len(changed := np.flatnonzero(counts > source.counts[column])):
         notices.warn(
             f"--min-share raised {quoted(column)} to {counts[changed[0]]:.6g} in the cartogram for "
-            f"{counted(len(changed), 'unit')}: {listing(map(source.label, changed))}"
+            f"{counted(len(changed), 'unit')}: {listing(map(source.label, changed.tolist()))}"
         )
     return counts
 
@@ -199,5 +199,6 @@ def _failure(
     )
     return (
         f"the cartogram of {quoted(column)} misses --tolerance {options.tolerance:g} after {steps} passes, "
-        f"in {counted(len(worst), 'unit')}, worst {named}; try {remedy}, a looser --tolerance, or --best-effort"
+        f"in {counted(len(worst), 'unit')}, worst {named}; "
+        f"try {remedy}, a looser --tolerance, or --best-effort"
     )
