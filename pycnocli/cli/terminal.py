@@ -39,8 +39,7 @@ class Terminal(Progress):
         self._lock = threading.RLock()
 
     def phase(self, name: str, done: float) -> None:
-        if self.stopped_by:  # the signal came inside a library's callback, which swallowed it
-            raise Stopped
+        self._stop_if_asked()
         if self._shows_bar:
             done = min(max(done, 0), 1)
             filled = "#" * round(done * BAR_WIDTH)
@@ -55,6 +54,7 @@ class Terminal(Progress):
             self._show(f"Warning: {printable(message)}\n", self._bar)
 
     def compiling(self) -> None:
+        self._stop_if_asked()
         with self._lock:
             if not self._has_compiled and not self._quiet:
                 self._show(COMPILING + "\n", self._bar)
@@ -86,6 +86,11 @@ class Terminal(Progress):
 
     def clear(self) -> None:
         self._show("", "")
+
+    def _stop_if_asked(self) -> None:
+        """A signal that comes inside a destructor or a library's callback is swallowed there."""
+        if self.stopped_by:
+            raise Stopped
 
     def _show(self, text: str, bar: str) -> None:
         """Write `text` over the old bar, and the new bar after it."""
@@ -142,17 +147,13 @@ def terminal(
 def _stoppable(screen: Terminal) -> Iterator[None]:
     def stop(number: int, _: FrameType | None) -> None:
         screen.stopped_by = screen.stopped_by or signal.Signals(number)
+        # From here to the exit, the destructors of half-built objects would print tracebacks.
+        sys.unraisablehook = lambda _: None
         if not isinstance(sys.exception(), Stopped):  # a second signal must not cut the clean-up short
             raise Stopped
 
-    def unraisable(report: sys.UnraisableHookArgs) -> None:
-        if not screen.stopped_by:
-            usual_hook(report)
-
     with ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():
-            usual_hook, sys.unraisablehook = sys.unraisablehook, unraisable
-            stack.callback(setattr, sys, "unraisablehook", usual_hook)
             for number in STOP_SIGNALS:
                 if signal.getsignal(number) is not signal.SIG_IGN:  # as a shell sets for background jobs
                     stack.callback(signal.signal, number, signal.signal(number, stop))
