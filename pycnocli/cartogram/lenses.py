@@ -19,7 +19,8 @@ SLIPPING = 1e-4  # the share of points in the lenses left open; what snaps miss 
 # against the border, where later steps lose more of them, so it is for those that fit no other.
 ROUNDS = (
     *((150, 32, 4.0), (30, 16, 4.0), (6, 8, 4.0), (1, 4, 4.0)),
-    *((20, 32, 1.5), (3, 12, 1.0), (5, 24, 0.5), (4, 20, 0.25), (4, 28, 0.25)),
+    *((20, 32, 1.5), (2, 12, 1.0), (5, 24, 0.5), (3, 20, 0.25), (4, 28, 0.25)),
+    *((8, 44, 1.0), (4, 36, 0.25), (4, 26, 0.1), (4, 30, 0.1)),
 )
 SOUNDINGS = (0.173, 0.477, 0.811)  # fractions of an edge at which a lens is measured, on no round's knots
 NEAR_KNOT = 0.2  # of a span: a sample of the curve that is close enough

@@ -19,6 +19,7 @@ from pycnocli.kernels import Floats
 SETTLED = 1e-15  # of the largest coordinate: a miss that is only rounding
 UNSOLVED = 1e-9  # of the same: a point whose miss stays above this has no inverse that we know
 MOST_TRIALS = 200  # of Newton steps and their halvings; a point usually takes five
+DRIFT, DRIFTS = 0.4, 100  # of the miss, which is stable wherever a step stretches less than fivefold
 
 
 @dataclass(frozen=True)
@@ -72,9 +73,20 @@ class Piece:
         return np.clip(xy, self.domain[:2], self.domain[2:])
 
     def _undone(self, step: Step, targets: Floats) -> Floats:
-        """The points that a step takes to `targets`, by Newton's method with a line search."""
+        """The points that a step takes to `targets`."""
+        xy = self._solved(step, targets, targets)
+        # Newton's method stalls where a step presses the plane flat. Drifting along the miss gets across.
+        if len(stalled := np.flatnonzero(np.isnan(xy[:, 0]))):
+            start = targets[stalled]
+            for _ in range(DRIFTS):
+                start = self.clamped(start + DRIFT * (targets[stalled] - step.forward(start)))
+            xy[stalled] = self._solved(step, start, targets[stalled])
+        return xy
+
+    def _solved(self, step: Step, start: Floats, targets: Floats) -> Floats:
+        """By Newton's method with a line search; NaN where that stalls."""
         size = max(map(abs, self.domain))
-        xy, length = targets.copy(), np.ones(len(targets))
+        xy, length = start.copy(), np.ones(len(targets))
         miss, correction = _newton(step, xy, targets)
         active = np.flatnonzero(miss > 0)
         for _ in range(MOST_TRIALS):
