@@ -36,7 +36,7 @@ _pool: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("pool", de
 
 def kernel(function: F) -> F:
     """Compile on first use, and cache on disk wherever a cache folder can be written."""
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:
@@ -45,8 +45,13 @@ def kernel(function: F) -> F:
 
 def helper(function: F) -> F:
     """A small function that only kernels call, and that is compiled into them."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
     return cast(F, numba.njit(error_model="numpy", forceinline=True, **options)(function))
+
+
+def sum_by(groups: Ints, values: Floats, size: int = 0) -> Floats:
+    """The sum of the values in each group: `np.bincount`, but in floats even if there are none."""
+    return np.bincount(groups, values, size).astype(np.float64, copy=False)
 
 
 def usable_cores() -> int:

@@ -51,27 +51,39 @@ CASES = {
     "one value in a corner": (NINE, [7, 0, 0, 0, 0, 0, 0, 0, 0]),
     "a zero and a null among values": (NINE, [5, 1, 3, 2, 0, 9, np.nan, 4, 4]),
     "same value, a millionth of the size": (
-        [*with_enclaves(box(0, 0, 100, 100), box(30, 30, 30.1, 30.1)), box(110, 50, 110.1, 50.1), box(0, 100, 100, 150)],
+        [
+            *with_enclaves(box(0, 0, 100, 100), box(30, 30, 30.1, 30.1)),
+            box(110, 50, 110.1, 50.1),
+            box(0, 100, 100, 150),
+        ],
         [1, 1, 1, 1],
     ),
     "same value, tiny neighbours": (
-        with_enclaves(box(0, 0, 100, 100), box(30, 30, 30.1, 30.1), box(30.1, 30, 30.2, 30.1), box(99.9, 5, 100, 5.1)),
+        with_enclaves(
+            box(0, 0, 100, 100), box(30, 30, 30.1, 30.1), box(30.1, 30, 30.2, 30.1), box(99.9, 5, 100, 5.1)
+        ),
         [1, 1, 1, 1],
     ),
     "a tiny island holds most": ([*lattice(2, 2, 50, 50), Point(115, 40).buffer(0.05, 3)], [1, 2, 1, 3, 100]),
     "nine orders, the least inside": (NINE, [1e9, 1e5, 1e8, 1e7, 1, 1e9, 1e3, 1e6, 1e4]),
     "nine orders, side by side": (lattice(2, 1), [1, 1e9]),
     "nine orders, the least around": (with_enclaves(box(0, 0, 30, 30), box(10, 10, 20, 20)), [1, 1e9]),
-    "an enclave inside a hole": ([*with_enclaves(box(0, 0, 100, 100), Polygon(RING.exterior))[:1], RING, Point(50, 50).buffer(4, 4)], [1, 2, 30]),
+    "an enclave inside a hole": (
+        [*with_enclaves(box(0, 0, 100, 100), Polygon(RING.exterior))[:1], RING, Point(50, 50).buffer(4, 4)],
+        [1, 2, 30],
+    ),
     "touching at one point": ([box(0, 0, 10, 10), box(10, 10, 20, 20), box(20, 0, 30, 10)], [1, 20, 3]),
     "a vertex touching an edge": ([box(0, 0, 20, 10), Polygon([(10, 10), (15, 20), (5, 20)])], [1, 9]),
     "a T-junction": ([box(0, 0, 20, 10), box(0, 10, 7, 20), box(7, 10, 20, 20)], [1, 9, 2]),
     "a long thin country": (lattice(20, 1, 20, 0.5), [1 + 7 * k % 13 for k in range(20)]),
     "two land masses far apart": (
-        [*lattice(2, 2, 2, 2), *(shapely.affinity.translate(each, 2000, 900) for each in lattice(2, 2, 2, 2))],
+        [
+            *lattice(2, 2, 2, 2),
+            *(shapely.affinity.translate(each, 2000, 900) for each in lattice(2, 2, 2, 2)),
+        ],
         [1, 5, 2, 9, 30, 4, 70, 12],
     ),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("case", CASES)

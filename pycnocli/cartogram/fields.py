@@ -12,6 +12,9 @@ from pycnocli.geometry.outline import outline
 from pycnocli.kernels import Floats, Ints
 
 OUTLINE = 0.25  # in widths of the unit: how far the outline may stray, and the least softness
+# A sliver gets less of both, in proportion to its width over its radius. A soft field squeezes the
+# sliver next to it unevenly, and over many steps the thinnest places would dwindle to rounding.
+SLIVER, FINEST_OUTLINE = 2.0, 0.002
 # In radii of a disc of the unit's area, which is at least as thick as the unit is anywhere.
 REACH = 1.3
 FARTHEST_REACH = 0.01  # of the domain; the flow passes carry anything farther, and more cheaply
@@ -22,15 +25,16 @@ def fields_of(borders: Borders, units: Ints, domain: Domain) -> Fields:
     """A field for each of these units."""
     field_of = np.full(borders.units + 1, -1)
     field_of[units] = np.arange(len(units))
-    narrower = np.where(field_of >= 0, np.append(borders.widths, 0), np.inf)[borders.sides].min(axis=1)
-    rough = outline(borders, OUTLINE * narrower)
     radius = np.sqrt(borders.areas / np.pi)
+    blur = np.clip(SLIVER * borders.widths / radius, FINEST_OUTLINE, OUTLINE)
+    stray = np.where(field_of >= 0, np.append(blur * borders.widths, 0), np.inf)
+    rough = outline(borders, stray[borders.sides].min(axis=1))
     width = np.minimum(2 * borders.areas / np.maximum(rough.perimeters, radius), radius)
 
     # A hard field turns a growing unit into a disc and a shrinking one into a needle. One as soft
     # as the unit is large only scales it, but cannot tell it from a neighbour of its own size.
     elbow_room = np.clip(1 - 2 * width * _crowding(borders, width), 0, 1)
-    softness = OUTLINE * width + elbow_room * width**2 / radius
+    softness = blur * width + elbow_room * width**2 / radius
     reach = np.minimum(REACH * radius + 2 * softness, FARTHEST_REACH * domain.extent)[units]
 
     segments, field = _mirrored(*_segments(rough, field_of), reach, domain.bounds)

@@ -25,7 +25,17 @@ DAMPING = 0.5
 LEAST_DAMPING = 1e-6  # keeps the matrix regular when the units fill the whole domain
 LEAST_STRETCH = 0.2  # in any direction: above 0 a step is one-to-one, and the rest is for safety
 HARMLESS = 0.02  # a strength too small for its stretch to need testing
-EASINGS = (0.5, 0.25, 0.0, 0.0, 0.0)  # of the fields around edges that splitting cannot untangle
+# It is tested at two places by each segment, and at more where those are squeezed this much.
+SUSPECT = 0.55
+FIRST_LOOK = ((0.0, 0.0), (0.5, 1.0))
+CLOSE_LOOK = (
+    *FIRST_LOOK,
+    (0.5, 3.0),
+    *((along, deep) for along in (0.1, 0.3, 0.7, 0.9) for deep in (0.0, 1.5)),
+)
+# After each attempt that fails, the fields around the edges that are stuck are scaled by this.
+EASINGS = (0.7, 0.5, 0.25, 0.0, 0.0, 0.0)
+PINCH, PRISING = 8, 2.0  # the size in clearances, and the strength, of a source that reopens a gap
 
 
 def newton_step(state: State, negligible: float) -> Stage | None:
@@ -37,16 +47,38 @@ def newton_step(state: State, negligible: float) -> Stage | None:
         )
     )
     fields = fields_of(state.borders, units, state.domain)
-    strength = _strengths(state, fields, units)
-    for easing in EASINGS:
-        swell = _unfolded(Swell(fields, strength))
+    swell, pinches = Swell(fields, _strengths(state, fields, units)), np.empty((0, 2))
+    for attempt, easing in enumerate(EASINGS):
+        swell = _unfolded(swell)
+        step = _prised_open(swell, pinches, PINCH * state.clearance)
         # A split changes areas by more than the matrix foresees, so the last steps make none for looks.
-        done = state.attempt(swell, follow_bends=rough)
+        done = state.attempt(step, follow_bends=rough)
         if not len(done.stuck):
-            return state.stage(swell, done)
-        spots = done.before.xy[np.concatenate([done.stuck, done.stuck + 1])]
-        strength = _eased(swell, spots, np.full(len(spots), easing)).strength
+            return state.stage(step, done)
+        pinched = done.stuck[done.after.lengths[done.stuck] < PINCH * state.clearance]
+        pinches = np.concatenate([pinches, done.before.along(pinched, np.full(len(pinched), 0.5))])
+        if attempt or not len(pinched):  # prising alone is tried first
+            spots = done.before.xy[np.concatenate([done.stuck, done.stuck + 1])]
+            swell = _eased(swell, spots, np.full(len(spots), easing))
     return None
+
+
+def _prised_open(swell: Swell, spots: Floats, size: float) -> Swell:
+    """The step with a minute source at each spot, where a gap has been squeezed down to rounding."""
+    if not len(spots):
+        return swell
+    spots = spots[np.unique(np.floor(spots / (4 * size)), axis=0, return_index=True)[1]]
+    corners = size * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
+    squares = np.tile(spots, 2)[:, None] + np.hstack([corners, np.roll(corners, -1, axis=0)])
+    old, ones = swell.fields, np.ones(len(spots))
+    fields = Fields(
+        np.concatenate([old.segments, squares.reshape(-1, 4)]),
+        np.concatenate([old.field, len(old.reach) + np.repeat(np.arange(len(spots)), 4)]),
+        np.concatenate([old.reach, 20 * size * ones]),
+        np.concatenate([old.softness, 0.05 * ones]),
+        old.walls,
+    )
+    return Swell(fields, np.concatenate([swell.strength, PRISING * ones]))
 
 
 def _with_halo(borders: Borders, chosen: Flags) -> Flags:
@@ -78,18 +110,32 @@ def _strengths(state: State, fields: Fields, units: Ints) -> Floats:
 def _unfolded(swell: Swell) -> Swell:
     """The step, eased wherever its fields together would squeeze the plane nearly flat."""
     fields = swell.fields
-    strong = np.abs(swell.strength[fields.field]) > HARMLESS
-    segments, field = fields.segments[strong], fields.field[strong]
-    inwards = fields.frames[strong][:, [3, 2]] * [-1, 1] * (fields.reach**2 * fields.softness)[field, None]
-    probes = np.concatenate([segments[:, :2], (segments[:, :2] + segments[:, 2:]) / 2 + inwards])
+    strong = np.flatnonzero(np.abs(swell.strength[fields.field]) > HARMLESS)
+    squeeze = _squeeze(swell, _probes(fields, strong, FIRST_LOOK)).reshape(-1, len(FIRST_LOOK))
+    probes = _probes(fields, strong[squeeze.max(axis=1) > SUSPECT], CLOSE_LOOK)
     while True:
-        xx, xy, yx, yy = swell.linearised(probes)[1].T
-        squeeze = 1 - (xx + yy - np.hypot(xx - yy, xy + yx)) / 2
+        squeeze = _squeeze(swell, probes)
         folded = squeeze > 1 - LEAST_STRETCH
         if not folded.any():
             return swell
         swell = _eased(swell, probes[folded], 0.9 * (1 - LEAST_STRETCH) / squeeze[folded])
-        probes = probes[squeeze > (1 - LEAST_STRETCH) / 2]
+        probes = probes[squeeze > SUSPECT]
+
+
+def _probes(fields: Fields, segments: Ints, places: tuple[tuple[float, float], ...]) -> Floats:
+    """Points by each segment, at a fraction along it and a depth into its unit in softnesses."""
+    tail, along = fields.segments[segments, :2], fields.segments[segments, 2:] - fields.segments[segments, :2]
+    depth = (fields.reach * fields.softness)[fields.field[segments]] / np.hypot(*along.T)
+    inwards = along[:, ::-1] * [-1, 1] * depth[:, None]
+    return np.stack([tail + fraction * along + deep * inwards for fraction, deep in places], axis=1).reshape(
+        -1, 2
+    )
+
+
+def _squeeze(swell: Swell, xy: Floats) -> Floats:
+    """1 less the least eigenvalue of the Jacobian, which is symmetric."""
+    a, b, c, d = swell.linearised(xy)[1].T
+    return 1 - (a + d - np.hypot(a - d, b + c)) / 2
 
 
 def _eased(swell: Swell, spots: Floats, factors: Floats) -> Swell:

@@ -34,7 +34,9 @@ class Flow:
         across, down = (np.abs(np.diff(self.shifts, axis=axis)) > SAFE_STRAIN for axis in (1, 0))
         strained = across[1:] | across[:-1] | down[:, 1:] | down[:, :-1]
         rows, columns = np.nonzero(strained[..., 0] | strained[..., 1])
-        samples = [self.grid.from_cells(columns + a, rows + b) for a in (0, 0.5) for b in (0, 0.5)]
+        samples = [
+            self.grid.from_cells(np.add(columns, a), np.add(rows, b)) for a in (0, 0.5) for b in (0, 0.5)
+        ]
         return not (determinant(self.linearised(np.concatenate(samples))[1]) > LEAST_DETERMINANT).all()
 
     @cached_property

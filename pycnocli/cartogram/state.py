@@ -12,13 +12,14 @@ from pycnocli.cartogram.flow import Flow
 from pycnocli.cartogram.swell import Swell
 from pycnocli.geometry.borders import Borders
 from pycnocli.geometry.motion import Move, move
+from pycnocli.geometry.plane import EARTH_RADIUS
 from pycnocli.kernels import Floats
 
 Step = Flow | Swell
 
-# The gap kept between borders, over the largest coordinate: some 100 units in the last place,
-# enough to survive the trip to lon/lat.
-CLEARANCE = 2e-14
+# The gap kept between borders, over the largest coordinate or the Earth's radius: some ten units
+# in the last place, on the plane and in lon/lat.
+CLEARANCE = 2e-15
 # An edge is split when a step bends it by this share of the width of a unit beside it,
 BEND_PER_WIDTH = 0.03
 # though always for what the eye sees as a corner, and not for what it cannot see (over the extent),
@@ -48,6 +49,10 @@ class State:
     def worst(self) -> float:
         return float(self.errors.max())
 
+    @property
+    def clearance(self) -> float:
+        return CLEARANCE * max(EARTH_RADIUS, *map(abs, self.domain.bounds))
+
     def attempt(self, step: Step, follow_bends: bool = True) -> Move:
         """Move the borders by a step, which may leave some edges stuck."""
         bend = None
@@ -55,9 +60,8 @@ class State:
             narrower = np.append(self.borders.widths, np.inf)[self.borders.sides].min(axis=1)
             visible = np.clip(BEND_PER_WIDTH * narrower, *np.multiply(BEND_RANGE, self.domain.extent))
             bend = np.minimum(visible, MOST_BEND_PER_WIDTH * narrower)
-        clearance = CLEARANCE * max(map(abs, self.domain.bounds))
         room = int(STEP_ROOM * max(self.most_vertices - len(self.borders.xy), 0))
-        return move(self.borders, step.forward, clearance, room, bend)
+        return move(self.borders, step.forward, self.clearance, room, bend)
 
     def stage(self, step: Step, done: Move, blur: float | None = None) -> Stage:
         return Stage(step, done.before, replace(self, borders=done.after), blur)

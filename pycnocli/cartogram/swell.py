@@ -20,7 +20,7 @@ import numpy as np
 from pycnocli.geometry.borders import Borders, ranks
 from pycnocli.geometry.boxes import BoxTree
 from pycnocli.geometry.grid import Bounds
-from pycnocli.kernels import Floats, Ints, helper, in_parallel, kernel
+from pycnocli.kernels import Floats, Ints, helper, in_parallel, kernel, sum_by
 
 BUNDLE = 8  # segments of one unit that share a box in the tree
 BLOCK = 4096  # points in one thread's task; fixed, so that sums do not depend on the threads
@@ -48,7 +48,7 @@ class Fields:
         field_of = np.full(borders.units + 1, -1)
         field_of[units] = np.arange(count)
         sides = field_of[borders.sides]
-        vertices = np.flatnonzero((sides >= 0).any(axis=1)[borders.arc])
+        vertices = np.flatnonzero(sides.max(axis=1)[borders.arc] >= 0)
         step = np.diff(borders.xy, axis=0, append=borders.xy[-1:]) * borders.is_edge[:, None]
 
         def gather(start: int) -> tuple[Ints, Ints, Floats]:
@@ -64,7 +64,7 @@ class Fields:
         arc, field, rate = (np.concatenate(column) for column in zip(*parts, strict=True))
         row, rate = sides[arc].T.ravel(), rate * self.reach[field] ** 2
         keys, slot = np.unique((row * count + np.tile(field, 2))[row >= 0], return_inverse=True)
-        return *np.divmod(keys, count), np.bincount(slot, np.concatenate([rate, -rate])[row >= 0])
+        return *np.divmod(keys, count), sum_by(slot, np.concatenate([rate, -rate])[row >= 0])
 
     @cached_property
     def bundles(self) -> tuple[Ints, Ints]:
@@ -107,7 +107,8 @@ class Swell:
         images, jacobian = np.empty((len(xy), 2)), np.empty((jacobians, 4))
         tables = (
             fields.frames,
-            *fields.bundles,
+            fields.bundles[0],
+            fields.bundles[1],
             fields.softness,
             fields.reach,
             self.strength,

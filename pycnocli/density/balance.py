@@ -12,7 +12,7 @@ import numpy as np
 
 from pycnocli.density.blocks import block_masses, block_shape, blurred, modulate
 from pycnocli.geometry.coverage import Coverage
-from pycnocli.kernels import Floats
+from pycnocli.kernels import Floats, sum_by
 
 WIDEST = 1 / 32  # the first blur, over the long side of the raster
 # At each width. More rounds would lean harder on wide blurs, which carry a city's count far into
@@ -43,7 +43,7 @@ def _correction(coverage: Coverage, counts: Floats, raster: Floats, size: int) -
     say = np.sqrt(area * mass)
 
     def spread(values: Floats) -> Floats:
-        return blurred(np.bincount(block, values, shape[0] * shape[1]).reshape(shape))
+        return blurred(sum_by(block, values, shape[0] * shape[1]).reshape(shape))
 
     weight = np.maximum(spread(say), np.finfo(float).tiny)
     correction = np.zeros(shape)

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import shapely
 
-from pycnocli.kernels import Flags, Floats, Ints
+from pycnocli.kernels import Flags, Floats, Ints, sum_by
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class Borders:
     @cached_property
     def perimeters(self) -> Floats:
         length = np.add.reduceat(self.lengths, self.arc_start[:-1])
-        return np.bincount(self.sides.ravel() + 1, np.repeat(length, 2), self.units + 1)[1:]
+        return sum_by(self.sides.ravel() + 1, np.repeat(length, 2), self.units + 1)[1:]
 
     @cached_property
     def areas(self) -> Floats:
@@ -76,7 +76,7 @@ class Borders:
         ring_sizes = np.diff(self.ring_start)
         origin = np.repeat(first[arcs[self.ring_start[:-1]]], ring_sizes, axis=0)
         twice = sign * (bulge[arcs] + cross(first[arcs] - origin, last[arcs] - origin))
-        return np.bincount(unit, twice, self.units) / 2
+        return sum_by(unit, twice, self.units) / 2
 
     @property
     def widths(self) -> Floats:

@@ -12,9 +12,9 @@ from functools import cached_property
 
 import numpy as np
 
-from pycnocli.geometry.borders import Borders
+from pycnocli.geometry.borders import Borders, ranks
 from pycnocli.geometry.grid import Grid
-from pycnocli.kernels import Flags, Floats, Ints, kernel
+from pycnocli.kernels import Flags, Floats, Ints, kernel, sum_by
 
 # A share this near to 0 or 1 is rounding, as where a border lies on a cell edge.
 ROUNDING = 1e-9
@@ -100,8 +100,8 @@ def integrate(borders: Borders, grid: Grid, values: Floats) -> Floats:
     inner = np.flatnonzero(run)
     inner = inner[np.argsort(cell[inner], kind="stable")]
     spans = np.column_stack([cell[inner] + 1, cell[inner] + 1 + run[inner]]).ravel()
-    whole = np.bincount(unit[inner], np.add.reduceat(flat, spans)[::2], borders.units) if len(inner) else 0
-    return whole + np.bincount(unit, np.maximum(share, 0) * flat[cell], borders.units)
+    whole = sum_by(unit[inner], np.add.reduceat(flat, spans)[::2], borders.units)
+    return whole + sum_by(unit, np.maximum(share, 0) * flat[cell], borders.units)
 
 
 def _row_runs(borders: Borders, grid: Grid) -> tuple[Ints, Ints, Floats, Ints]:
@@ -111,15 +111,13 @@ def _row_runs(borders: Borders, grid: Grid) -> tuple[Ints, Ints, Floats, Ints]:
     use, sign, use_unit = borders.uses()
     first = np.searchsorted(arc, np.arange(len(borders.sides) + 1))
     sizes = np.diff(first)[use]
-    piece = np.repeat(first[use] - np.cumsum(sizes) + sizes, sizes) + np.arange(sizes.sum())
+    piece = np.repeat(first[use], sizes) + ranks(sizes)
     keys, slot = np.unique(
         np.repeat(use_unit, sizes) * grid.rows * grid.columns + cell[piece], return_inverse=True
     )
-    rise, right = (
-        np.bincount(slot, -np.repeat(sign, sizes) * part[piece], len(keys)) for part in (rise, right)
-    )
+    rise, right = (sum_by(slot, -np.repeat(sign, sizes) * part[piece], len(keys)) for part in (rise, right))
     share, run = np.empty(len(keys)), np.empty(len(keys), np.int64)
-    _sweep(keys, rise.astype(float), right.astype(float), grid.columns, share, run)
+    _sweep(keys, rise, right, grid.columns, share, run)
     unit, cell = np.divmod(keys, grid.rows * grid.columns)
     return unit, cell, share, run
 

@@ -45,12 +45,14 @@ def move(borders: Borders, mapping: Mapping, clearance: float, room: int, bend: 
     for rounds_left in range(MOST_ROUNDS, -1, -1):
         edges, fractions = conflicts(borders, moved, clearance, changed)
         hopeless = np.hypot(*(moved[edges + 1] - moved[edges]).T) < SHORTEST_SPLIT * clearance
-        if not len(edges) or not rounds_left or len(moved) + len(edges) > most or hopeless.any():
+        if hopeless.all() or not rounds_left or len(moved) + len(edges) > most:
             break
+        # Hopeless edges are not split, but stay under suspicion.
+        lasting, edges, fractions = edges[hopeless], edges[~hopeless], fractions[~hopeless]
         points = borders.along(edges, fractions)
         borders, moved = borders.split(edges, points), insert_points(moved, edges, mapping(points))
         changed = np.zeros(len(moved), bool)
-        changed[_inserted(edges)] = True
+        changed[_inserted(edges)] = changed[lasting + np.searchsorted(edges, lasting)] = True
     return Move(borders, borders.moved(moved), edges)
 
 
@@ -75,5 +77,6 @@ def _follow_bends(
             break
         edges = edges[bent]
         borders, moved = borders.split(edges, middles[bent]), insert_points(moved, edges, images[bent])
-        edges, allowed = (_inserted(edges)[:, None] - [1, 0]).ravel(), np.repeat(allowed[bent], 2)
+        edges = np.column_stack([_inserted(edges) - 1, _inserted(edges)]).ravel()
+        allowed = np.repeat(allowed[bent], 2)
     return borders, moved

@@ -72,7 +72,9 @@ def make_cartogram(
     goal = Goal.of(counts, source.borders.areas, options.zero_area)
     groups = groups_of(source, goal.targets, options)
     plane = groups[0].plane
-    crs, km2 = output_crs(plane, options.dst_crs), plane.metres**2 / 1e6
+    # Insets are not where they are on the globe, so longitudes and latitudes would mislead.
+    crs = output_crs(plane, options.dst_crs or ("work" if options.inset_by else None))
+    km2 = plane.metres**2 / 1e6
     shared = Goal.of(source.counts[column], source.borders.areas, Options.zero_area)
     unaltered = len(groups) == 1 and not options.simplify and np.array_equal(goal.targets, shared.targets)
     solved = [
