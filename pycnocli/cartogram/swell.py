@@ -105,19 +105,13 @@ class Swell:
     def _evaluate(self, xy: Floats, jacobians: int) -> tuple[Floats, Floats]:
         fields, xy = self.fields, np.ascontiguousarray(xy)
         images, jacobian = np.empty((len(xy), 2)), np.empty((jacobians, 4))
-        tables = (
-            fields.frames,
-            fields.bundles[0],
-            fields.bundles[1],
-            fields.softness,
-            fields.reach,
-            self.strength,
-            np.array(fields.walls),
-        )
+        tables = (fields.frames, *fields.bundles, fields.softness, fields.reach, self.strength)
+        walls = np.array(fields.walls, float)
 
         def push(start: int) -> None:
             part = slice(start, start + BLOCK)
-            _push(xy[part], *fields.near(xy[part]), *tables, images[part], jacobian[part])
+            near_start, near = fields.near(xy[part])
+            _push(xy[part], near_start, near, *tables, walls, images[part], jacobian[part])
 
         in_parallel(push, range(0, len(xy), BLOCK))
         return images, jacobian

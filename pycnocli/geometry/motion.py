@@ -64,7 +64,7 @@ def _inserted(edges: Ints) -> Ints:
 def _follow_bends(
     borders: Borders, moved: Floats, mapping: Mapping, bend: Floats, most: int
 ) -> tuple[Borders, Floats]:
-    edges = np.flatnonzero(SHARPEST_BEND * borders.moved(moved).lengths > bend[borders.arc])
+    edges: Ints = np.flatnonzero(SHARPEST_BEND * borders.moved(moved).lengths > bend[borders.arc])
     travel = sum(np.abs(moved[ends] - borders.xy[ends]).sum(axis=1) for ends in (edges, edges + 1))
     edges = edges[travel > bend[borders.arc[edges]]]  # an edge that hardly moves hardly bends
     allowed = bend[borders.arc[edges]]

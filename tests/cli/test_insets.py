@@ -31,7 +31,7 @@ def km2(shapes: object) -> np.ndarray:
 
 
 def test_groups_share_a_scale_and_lie_close_but_apart(cli: Cli, source: Path) -> None:
-    cartogram = save(cli, source, *INSETS, "--dst-crs", "work")
+    cartogram = save(cli, source, *INSETS)
     assert shapely.area(cartogram) / 1e6 == pytest.approx(POP / POP.sum() * km2(UNITS).sum(), rel=1.1e-3)
     hulls = [shapely.union_all(group).convex_hull for group in np.split(cartogram, [1, 5])]
     assert all(one.disjoint(other) for one, other in combinations(hulls, 2))
@@ -39,7 +39,8 @@ def test_groups_share_a_scale_and_lie_close_but_apart(cli: Cli, source: Path) ->
 
 
 def test_a_fixed_scale_holds_for_every_group(cli: Cli, source: Path) -> None:
-    assert km2(save(cli, source, *INSETS, "--km2-per-count", 50)) == pytest.approx(50 * POP, rel=1.1e-3)
+    cartogram = save(cli, source, *INSETS, "--km2-per-count", 50)
+    assert shapely.area(cartogram) / 1e6 == pytest.approx(50 * POP, rel=1.1e-3)
 
 
 def test_the_density_is_unchanged(cli: Cli, source: Path) -> None:
@@ -50,7 +51,7 @@ def test_the_density_is_unchanged(cli: Cli, source: Path) -> None:
 
 
 def test_the_transform_follows_each_group(cli: Cli, write_map: WriteMap, source: Path) -> None:
-    cartogram = save(cli, source, *INSETS)
+    cartogram = save(cli, source, *INSETS, "--dst-crs", "EPSG:4326")
     corners, centres = shapely.multipoints(shapely.get_coordinates(UNITS)), shapely.centroid(UNITS)
     voyage = shapely.LineString([centres[0], centres[1]])
     landed, route, *moved = warped(cli, write_map, [corners, voyage, *centres], crs=None)
