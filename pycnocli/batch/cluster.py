@@ -53,7 +53,8 @@ def connect(address: str, warn: Callable[[str], None]) -> Iterator[Cluster]:
     except ImportError:
         raise UsageError("--scheduler needs Dask; install it with: pip install 'pycnocli[dask]'") from None
     # Dask logs tracebacks for the very failures that are reported here in a line.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     try:
         # Dask's own timeout does not cover a port that accepts the call and then says nothing.
         client = _within(

@@ -111,6 +111,9 @@ class Ledger:
 def _about(line: Line, message: str) -> str:
     """The message, led by the job's name unless it starts with that."""
     name = printable(line.name)
+    absolute = printable(Path(line.job.input).absolute())  # as a Dask worker knows it
+    if message.startswith(absolute):
+        message = printable(line.job.input) + message.removeprefix(absolute)
     return message if message.startswith((f"{name} ", f"{name}:")) else f"{name}: {message}"
 
 

@@ -51,6 +51,10 @@ class Dask:
                     "127.0.0.1"
                 }
 
+    def stop(self):
+        for process in self.processes:
+            process.kill(), process.wait()
+
     def busy(self):
         return [worker for worker, tasks in self.client.processing().items() if tasks]
 
@@ -69,8 +73,7 @@ def dask(tmp_path_factory):
         with dask.client:
             yield dask
     finally:
-        for process in dask.processes:
-            process.kill(), process.wait()
+        dask.stop()
 
 
 def test_no_workers_is_an_error_in_the_end(cli, write_map, dask, monkeypatch):
@@ -129,6 +132,21 @@ def test_a_job_that_kills_every_worker_fails_alone(write_map, dask):
                 dask.kill_busy_worker()
         assert batch.wait(PATIENCE) == 1
     assert statuses() == ["failed", "ok"] and "worker died" in summary()[0]["message"]
+
+
+def test_the_death_of_the_scheduler_ends_the_batch(write_map, tmp_path_factory):
+    dask = Dask(tmp_path_factory.mktemp("doomed"))
+    try:
+        dask.start_scheduler()
+        dask.client.close()
+        with started(str(write_map()), *COMMON, "--scheduler", dask.address) as batch:
+            assert "no workers" in batch.stderr.readline()
+            dask.stop()
+            errors = batch.communicate(timeout=PATIENCE)[1]
+    finally:
+        dask.stop()
+    assert batch.returncode == 1 and "lost the Dask scheduler" in errors and "Traceback" not in errors
+    assert statuses() == ["interrupted"]
 
 
 @pytest.mark.parametrize("listens", [False, True])
