@@ -18,13 +18,15 @@ WIDEST = 1 / 32  # the first blur, over the long side of the raster
 # At each width. More rounds would lean harder on wide blurs, which carry a city's count far into
 # the country and hollow out its neighbours: that is smoother, and further from the truth.
 ROUNDS = 2
+# A blur of this many cells or fewer carries nothing far, and more rounds soften the steps that remain.
+NARROW, NARROW_ROUNDS = 4, 4
 INVISIBLE = 2e-3  # a step at a border, in the logarithm
-MOST_BLOCKS = 2_000_000  # on a raster so fine, a blur of two cells or more is narrow enough
+MOST_BLOCKS = 5_000_000  # on a raster so fine, a blur of two cells or more is narrow enough
 
 
 def balance(coverage: Coverage, counts: Floats, raster: Floats) -> None:
     """Correct a raster of mass per whole cell, in place."""
-    size = max(int(WIDEST * max(raster.shape)), 1)
+    size = 2 ** max(round(np.log2(WIDEST * max(raster.shape))), 0)
     while size >= 1 and raster.size / size**2 <= MOST_BLOCKS:
         correction, done = _correction(coverage, counts, raster, size)
         modulate(raster, correction, size)
@@ -47,7 +49,7 @@ def _correction(coverage: Coverage, counts: Floats, raster: Floats, size: int) -
 
     weight = np.maximum(spread(say), np.finfo(float).tiny)
     correction = np.zeros(shape)
-    for rounds in range(ROUNDS):
+    for rounds in range(ROUNDS if size > NARROW else NARROW_ROUNDS):
         held = np.bincount(unit, mass * np.exp(correction.ravel())[block], len(counts))
         wanted = np.log(np.divide(counts, held, out=np.ones(len(counts)), where=held > 0))
         correction += spread(say * wanted[unit]) / weight

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pycnocli.geometry.coverage import Coverage
-from pycnocli.kernels import Flags, Floats, Ints, kernel
+from pycnocli.kernels import Flags, Floats, Ints, kernel, sum_by
 
 EXACT = 1e-10  # the relative error at which a unit is left alone
 CLOSE_ENOUGH = 2e-8  # with float32's rounding of 6e-8, this is still far inside the promise
@@ -38,7 +38,7 @@ class _Sums:
     part: Floats  # the share over that of all units together
 
     def of(self, values: Floats) -> Floats:
-        return np.bincount(self.unit, self.share * values[self.slot])
+        return sum_by(self.unit, self.share * values[self.slot])
 
 
 def clear_zeros(coverage: Coverage, counts: Floats, raster: Floats) -> None:
@@ -76,7 +76,8 @@ def make_exact(coverage: Coverage, counts: Floats, raster: Floats) -> None:
 
 
 def _settled(sums: _Sums, counts: Floats, start: Floats, has_whole_cell: Flags) -> Floats:
-    pool, alive = np.arange(len(counts)), start[sums.slot] > 0
+    pool: Ints = np.arange(len(counts))
+    alive = start[sums.slot] > 0
     # A zero unit that has had to give up a cell shares the sum of the small units in it.
     intruded = (counts == 0) & (sums.of(start) > 0)
     if intruded.any():
@@ -84,7 +85,7 @@ def _settled(sums: _Sums, counts: Floats, start: Floats, has_whole_cell: Flags) 
         small = shared & (intruded | ~has_whole_cell)[sums.unit]
         alone = ~np.isin(sums.slot, sums.slot[small & ~intruded[sums.unit]])
         pool = _merged(pool, sums, small | (shared & alone))
-    fair, crowded = False, np.isin(sums.slot, sums.slot[~has_whole_cell[sums.unit]])
+    fair = False
     while True:
         values, unsettled = _project(sums, pool, counts, start)
         if not unsettled.any():
@@ -109,12 +110,18 @@ def _project(sums: _Sums, pool: Ints, counts: Floats, start: Floats) -> tuple[Fl
     """The values nearest to `start` that give each pool its sum, and the units of those that fail."""
     keys, entry = np.unique(pool[sums.unit] * len(start) + sums.slot, return_inverse=True)
     owner, slot = np.divmod(keys, len(start))
-    totals = np.bincount(pool, counts)
+    totals = sum_by(pool, counts)
     first = np.searchsorted(owner, np.arange(len(totals) + 1))
     values, errors = start.copy(), np.zeros(len(totals))
-    shares, parts, before = np.bincount(entry, sums.share), np.bincount(entry, sums.part), 2 * JOSTLED
+    shares, parts, before = sum_by(entry, sums.share), sum_by(entry, sums.part), 2 * JOSTLED
+    # The entries of each slot are linked in a ring, by which a pool wakes those that it disturbs.
+    order, ring = np.argsort(slot, kind="stable"), np.empty(len(slot), np.int64)
+    heads = np.flatnonzero(np.diff(slot[order], prepend=-1))
+    ring[order] = np.roll(order, -1)
+    ring[order[np.roll(heads, -1) - 1]] = order[heads]
+    awake = np.ones(len(totals), bool)
     for _ in range(PATIENCE):
-        _sweep(first, slot, shares, parts, totals, values, errors)
+        _sweep(first, slot, owner, ring, shares, parts, totals, values, errors, awake)
         if not CLOSE_ENOUGH < errors.max() < before / 2:
             break
         before = errors.max()
@@ -142,11 +149,15 @@ def _merged(pool: Ints, sums: _Sums, entries: Flags) -> Ints:
 
 @kernel
 def _sweep(
-    first: Ints, slots: Ints, shares: Floats, parts: Floats, totals: Floats, values: Floats, errors: Floats
-) -> None:
+    first: Ints, slots: Ints, owners: Ints, ring: Ints, shares: Floats, parts: Floats, totals: Floats,
+    values: Floats, errors: Floats, awake: Flags,
+) -> None:  # fmt: skip
     for _ in range(SWEEPS):
         worst = 0.0
         for pool in range(len(totals)):
+            if not awake[pool]:
+                continue
+            awake[pool] = False
             held = slope = 0.0
             for k in range(first[pool], first[pool + 1]):
                 held += shares[k] * values[slots[k]]
@@ -159,5 +170,9 @@ def _sweep(
                 step = miss * held / slope
                 for k in range(first[pool], first[pool + 1]):
                     values[slots[k]] *= np.exp(max(min(step * parts[k], miss + 2), miss - 2))
+                    other = ring[k]
+                    while other != k:
+                        awake[owners[other]], other = True, ring[other]
+                awake[pool] = True
         if worst == 0:
             break
