@@ -14,12 +14,12 @@ from pycnocli.density.blocks import block_masses, block_shape, blurred, modulate
 from pycnocli.geometry.coverage import Coverage
 from pycnocli.kernels import Floats, sum_by
 
-WIDEST = 1 / 32  # the first blur, over the long side of the raster
+WIDEST = 1 / 16  # the first blur, over the long side of the raster
 # At each width. More rounds would lean harder on wide blurs, which carry a city's count far into
 # the country and hollow out its neighbours: that is smoother, and further from the truth.
-ROUNDS = 2
+ROUNDS = 1
 # A blur of this many cells or fewer carries nothing far, and more rounds soften the steps that remain.
-NARROW, NARROW_ROUNDS = 4, 4
+NARROW, NARROW_ROUNDS = 4, 3
 INVISIBLE = 2e-3  # a step at a border, in the logarithm
 MOST_BLOCKS = 5_000_000  # on a raster so fine, a blur of two cells or more is narrow enough
 
