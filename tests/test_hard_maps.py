@@ -68,6 +68,7 @@ CASES = {
     "nine orders, the least inside": (NINE, [1e9, 1e5, 1e8, 1e7, 1, 1e9, 1e3, 1e6, 1e4]),
     "nine orders, side by side": (lattice(2, 1), [1, 1e9]),
     "nine orders, the least around": (with_enclaves(box(0, 0, 30, 30), box(10, 10, 20, 20)), [1, 1e9]),
+    "nine orders on small units": (lattice(3, 3, 1, 1), [1, 1, 1, 1, 1e9, 1, 1, 1, 1]),
     "an enclave inside a hole": (
         [*with_enclaves(box(0, 0, 100, 100), Polygon(RING.exterior))[:1], RING, Point(50, 50).buffer(4, 4)],
         [1, 2, 30],

@@ -9,10 +9,12 @@ from pycnocli.cartogram.passes import DENSITY_PASSES
 from pycnocli.errors import Notices
 from pycnocli.geometry.delivery import output_crs
 from pycnocli.options import Options
+from pycnocli.pipeline.canvas import make_canvas
 from pycnocli.pipeline.cartogram import Cartogram, make_cartogram, shared_passes
-from pycnocli.pipeline.density import Density, make_canvas, make_density, needs_passes
+from pycnocli.pipeline.density import Density, make_density
 from pycnocli.pipeline.progress import Progress
 from pycnocli.pipeline.source import Source
+from pycnocli.pipeline.surface import needs_passes
 
 
 @dataclass(frozen=True)

@@ -18,11 +18,8 @@ from pycnocli.files.text import quoted
 from pycnocli.geometry.grid import Grid
 from pycnocli.kernels import Flags, Floats, Ints
 from pycnocli.options import Options
-from pycnocli.pipeline.canvas import make_canvas
 from pycnocli.pipeline.source import Source
-from pycnocli.pipeline.surface import Drawing, draw, needs_passes
-
-__all__ = ["MASS_TOLERANCE", "Density", "make_canvas", "make_density", "needs_passes"]
+from pycnocli.pipeline.surface import Drawing, draw
 
 MASS_TOLERANCE = 1e-6
 
