@@ -59,10 +59,12 @@ def settle_crs(
     source: str,
     notices: Notices,
     lonlat_by_default: bool = False,
+    on_earth: bool = True,
 ) -> pyproj.CRS:
     """The CRS of `shapes`: `src_crs`, else the one `declared`, else WGS 84 if the coordinates allow it.
 
-    `lonlat_by_default` is for GeoJSON, where WGS 84 is the rule and no guess.
+    `lonlat_by_default` is for GeoJSON, where WGS 84 is the rule and no guess. Shapes that need not be
+    `on_earth`, as a scaled cartogram is not, may lie anywhere in a projected CRS.
     """
     crs = _declared_crs(declared, source) if src_crs is None else parse_crs(src_crs)
     boxes = shapely.bounds(shapes[~shapely.is_missing(shapes)])
@@ -79,7 +81,7 @@ def settle_crs(
     if crs.is_geographic:
         if not _could_be_lonlat(boxes * math.degrees(crs.axis_info[0].unit_conversion_factor)):
             raise InputError(f"{claim}, but {_not_lonlat(boxes)}; {_REMEDY}")
-    else:
+    elif on_earth:
         _check_projected(boxes, crs, claim, notices, insisted=src_crs is not None)
     return crs
 

@@ -36,15 +36,17 @@ def read_layer(
     notices: Notices,
     polygons: bool = True,
     on_bad_crs: Callable[[str], None] | None = None,
+    on_earth: bool = True,
 ) -> Layer:
     """The features at `path`, which is a file, a zip, a folder, or '-' for standard input.
 
     With `polygons`, each shape is a Polygon, a MultiPolygon or None, though not always a valid one.
     With `on_bad_crs`, a missing or wrong CRS is no error: that is told why, and the layer is in NOWHERE.
+    Unless the layer must be `on_earth`, a projected CRS is not checked against its coordinates.
     """
     with _collector_paused(), _layers(path, encoding, notices) as layers:
         dataset, name = _choose(layers, layer, source_name(path))
-        result = dataset.read(name, _Request(where or None, src_crs, polygons, on_bad_crs))
+        result = dataset.read(name, _Request(where or None, src_crs, polygons, on_bad_crs, on_earth))
     if result.repeats:
         notices.warn(
             f"{result.source} uses the name {listing(map(quoted, dict.fromkeys(result.repeats.values())))} "
@@ -77,6 +79,7 @@ class _Request:
     src_crs: Any
     polygons: bool
     on_bad_crs: Callable[[str], None] | None
+    on_earth: bool
 
     @contextmanager
     def settling_crs(self) -> Iterator[None]:
@@ -166,6 +169,7 @@ class _Dataset:
                 source=source,
                 notices=notices,
                 lonlat_by_default=True,
+                on_earth=request.on_earth,
             )
         members = geojson.collection_members(collection)
         return Layer(
@@ -190,7 +194,14 @@ class _Dataset:
         shapes = usable_shapes(shapes, source, labels, notices, polygons=request.polygons)
         crs = NOWHERE
         with request.settling_crs():
-            crs = settle_crs(shapes, features.crs, src_crs=request.src_crs, source=source, notices=notices)
+            crs = settle_crs(
+                shapes,
+                features.crs,
+                src_crs=request.src_crs,
+                source=source,
+                notices=notices,
+                on_earth=request.on_earth,
+            )
         return Layer(
             source,
             shapes,

@@ -42,7 +42,7 @@ def output_crs(plane: Plane, dst_crs: str | None) -> pyproj.CRS:
     except CRSError as error:
         raise UsageError(f"--dst-crs {dst_crs} is not a known CRS; give EPSG:4326, say, or work") from error
     if not (crs.is_geographic or crs.is_projected or crs == plane.crs):
-        raise UsageError(f"--dst-crs {crs.name!r} is not the CRS of a map; give EPSG:4326, say, or work")
+        raise UsageError(f"--dst-crs {dst_crs} is not the CRS of a map; give EPSG:4326, say, or work")
     return crs
 
 

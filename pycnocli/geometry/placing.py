@@ -28,6 +28,7 @@ from pycnocli.kernels import Flags, Floats, Ints
 LONGEST_EDGE = 2.0  # degrees of arc, over which a projected edge is still close to a parabola
 ANTIPODE = 5.0  # degrees around it that are left out of other layers: there the plane has its rim
 OUTLINE_ERRORS = (1e-9, 1e-7, 1e-5, 1e-3)  # of the distance from the origin; more is a wrong CRS
+INSIDE_OUT = 1e-6  # of all the area: a unit so large, turned against the others, is no mere sliver
 INSIDE_TEAR = 1e-9  # degrees, enough for PROJ to tell which side of a tear a vertex is on
 
 
@@ -163,7 +164,13 @@ def _projected(borders: Borders, crs: pyproj.CRS, plane: Plane) -> tuple[Borders
         meeting = (np.abs(moved[:, 1]) == plane.walls[3]) & (np.abs(borders.xy[:, 1]) < 90)
     ignored = meeting | np.roll(meeting, -1)
     result = carry(borders, mapping, moved, clearance(moved), len(moved) + 10_000, ignored)
-    return result.after, not (meeting.any() or len(result.stuck)) and bool((result.after.areas > 0).all())
+    areas = result.after.areas  # all negative on a plane whose axes are mirrored
+    if min(-areas.min(), areas.max()) > INSIDE_OUT * np.abs(areas).sum():
+        raise InputError(
+            f"the map reaches the far side of the globe from the centre of {plane.crs.name!r}, which turns "
+            "polygons there inside out; choose another --work-crs"
+        )
+    return result.after, not (meeting.any() or len(result.stuck)) and bool((areas > 0).all())
 
 
 def _loses_polar_caps(lonlat: Borders, plane: Plane) -> bool:

@@ -58,7 +58,7 @@ class Repairs:
             if not changed:
                 return "no area"
             amount = f"{changed * 1e6:.3g} m²" if changed < 1e-3 else f"{float(f'{changed:.3g}'):,g} km²"
-            return f"{amount} ({100 * changed / km2.sum():.2g}% of the map)"
+            return f"{amount} ({100 * changed / km2.sum():.3g}% of the map)"
 
         if self.invalid.any():
             defect = f"invalid polygons in {these(self.invalid)}"

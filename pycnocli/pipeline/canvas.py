@@ -123,6 +123,8 @@ def _on_plane(bounds: Bounds, source: Source) -> Bounds:
 def _misses_map(source: Source, options: Options) -> InputError:
     if options.like:
         return InputError("the raster of --like does not meet the map; check the CRS of both")
+    if options.res and not options.bounds:
+        return InputError("the map is lost in a cell that large; give a smaller --res")
     extent = " ".join(f"{edge:.8g}" for edge in shapely.total_bounds(source.layer.shapes))
     return InputError(
         f"--bounds does not meet the map, which spans {extent}; give W S E N in the input's CRS"

@@ -16,7 +16,7 @@ from pycnocli.cartogram.goal import Goal, raised
 from pycnocli.cartogram.passes import flow_passes
 from pycnocli.cartogram.solve import stages
 from pycnocli.cartogram.state import Stage, State
-from pycnocli.errors import Notices, PromiseError, counted, listing
+from pycnocli.errors import InputError, Notices, PromiseError, counted, listing
 from pycnocli.files.text import quoted
 from pycnocli.geometry.borders import Borders
 from pycnocli.geometry.delivery import deliver, flaws, output_crs
@@ -29,6 +29,7 @@ from pycnocli.pipeline.progress import Progress
 from pycnocli.pipeline.source import Source
 
 MARGIN = 0.99  # of the tolerance, which the solver aims at; the rest is for the trip off the plane
+MOST_GROWTH = 1e12  # by --km2-per-count, either way; beyond it coordinates lose their digits
 SOLVER_ROOM = 0.8  # of the vertices that may be added; the rest is for that trip too
 
 
@@ -75,6 +76,7 @@ def make_cartogram(
     # Insets are not where they are on the globe, so longitudes and latitudes would mislead.
     crs = output_crs(plane, options.dst_crs or ("work" if options.inset_by else None))
     km2 = plane.metres**2 / 1e6
+    growth = _growth(source, goal, options)
     shared = Goal.of(source.counts[column], source.borders.areas, Options.zero_area)
     unaltered = len(groups) == 1 and not options.simplify and np.array_equal(goal.targets, shared.targets)
     solved = [
@@ -85,10 +87,7 @@ def make_cartogram(
 
     borders = parts[0].borders
     if options.km2_per_count or len(parts) > 1:
-        growth, positive = source.km2, counts > 0
-        if options.km2_per_count:
-            growth = options.km2_per_count * counts[positive].sum() / goal.targets[positive].sum()
-        goal = replace(goal, targets=growth / km2 * goal.targets)
+        goal = replace(goal, targets=growth * source.km2 / km2 * goal.targets)
         parts = [part.scaled(goal) for part in parts]
         parts, borders = laid_out(parts, source) if len(parts) > 1 else (parts, borders.moved(parts[0].xy))
 
@@ -143,6 +142,20 @@ def _solve(
         if least <= 1:
             break
     return Part(group, state.domain, borders, kept[:steps]), history
+
+
+def _growth(source: Source, goal: Goal, options: Options) -> float:
+    """The factor by which --km2-per-count changes the map's area."""
+    if not options.km2_per_count:
+        return 1.0
+    positive = goal.counts > 0
+    natural = float(goal.targets[positive].sum() * source.km2 / goal.counts[positive].sum())
+    growth = options.km2_per_count / natural
+    if not 1 / MOST_GROWTH <= growth <= MOST_GROWTH:
+        raise InputError(
+            f"--km2-per-count is too far from the map's own {natural:.4g}; give a value nearer to that"
+        )
+    return growth
 
 
 def _room(source: Source, borders: Borders) -> int:
@@ -200,7 +213,7 @@ def _failure(
         else "--min-share to raise the tiniest values"
     )
     return (
-        f"the cartogram of {quoted(column)} misses --tolerance {options.tolerance:g} after {steps} passes, "
+        f"the cartogram of {quoted(column)} misses --tolerance {options.tolerance:g} after pass {steps}, "
         f"in {counted(len(worst), 'unit')}, worst {named}; "
         f"try {remedy}, a looser --tolerance, or --best-effort"
     )

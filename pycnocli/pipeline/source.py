@@ -111,6 +111,12 @@ def _without_gaps(
         whole = ~np.isnan(list(counts.values())).any(axis=0)
         if not whole.any():
             raise InputError(f"no feature of {layer.source} has a value in every column; give --missing keep")
+        for name, values in counts.items():
+            if lost := np.nansum(values[~whole]):
+                notices.warn(
+                    f"--missing drop also leaves out {lost:,.10g} of {quoted(name)}, in features that lack "
+                    "another column; run each column by itself to keep them"
+                )
         return layer.take(whole), {name: values[whole] for name, values in counts.items()}
     return layer, counts
 

@@ -109,7 +109,7 @@ def _best(attempts: Iterable[Findings]) -> Findings:
 
 
 def _cartogram(given: _Input, column: str, path: str, raster: FinishedRaster | None) -> Findings:
-    drawn, layer = read_layer(path, notices=Notices()), given.source.layer
+    drawn, layer = read_layer(path, notices=Notices(), on_earth=False), given.source.layer
     if len(drawn) != len(layer):
         note = f"The input has {len(layer):,} features and the cartogram {len(drawn):,}"
         return Findings([Check("features_added_or_lost", abs(len(drawn) - len(layer)), 0)], [note])
