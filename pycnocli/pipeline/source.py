@@ -51,7 +51,7 @@ class Source:
         return result
 
 
-def read(path: str, options: Options, notices: Notices) -> Layer:
+def read(path: str, options: Options, notices: Notices, *, polygons: bool = True) -> Layer:
     return read_layer(
         path,
         layer=options.layer,
@@ -59,6 +59,7 @@ def read(path: str, options: Options, notices: Notices) -> Layer:
         src_crs=options.src_crs,
         encoding=options.encoding,
         notices=notices,
+        polygons=polygons,
     )
 
 

@@ -9,12 +9,12 @@ from pycnocli.errors import InputError, Notices, UsageError, counted
 from pycnocli.files.atomic import Outputs
 from pycnocli.files.shapes import named
 from pycnocli.files.transform import read_transform
-from pycnocli.files.vector import read_layer
 from pycnocli.files.write_vector import write_layer
 from pycnocli.geometry.delivery import output_crs
 from pycnocli.job import STANDARD
 from pycnocli.kernels import threads
 from pycnocli.options import Options
+from pycnocli.pipeline.source import read
 
 
 def warp_file(
@@ -29,15 +29,7 @@ def warp_file(
         target = transform.source_crs if inverse else transform.crs
         if options.dst_crs is not None:
             target = output_crs(transform.plane, options.dst_crs)
-        layer = read_layer(
-            source,
-            layer=options.layer,
-            where=options.where,
-            src_crs=options.src_crs,
-            encoding=options.encoding,
-            notices=notices,
-            polygons=False,
-        )
+        layer = read(source, options, notices, polygons=False)
         shapes, lost = warp(layer.shapes, layer.crs, transform, target, inverse=inverse)
         if lost.any() and shapely.is_missing(shapes).all():
             raise InputError(f"nothing in {layer.source} is within reach of the transform; check --src-crs")
