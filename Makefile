@@ -22,6 +22,7 @@ lint: $(VENV)/with-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
 
 # MAPS is a folder of maps, and CPP a cartogram-cpp program to compare with. Both are optional.
 # To make and to pip, CPP is otherwise the C preprocessor, so it counts only on the command line.

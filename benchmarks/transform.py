@@ -11,12 +11,12 @@ import numpy as np
 import shapely
 
 from pycnocli.errors import Notices
-from pycnocli.files.transform import read_transform, write_transform
 from pycnocli.options import Options
 from pycnocli.pipeline.cartogram import make_cartogram, shared_passes
 from pycnocli.pipeline.progress import Progress
+from pycnocli.pipeline.save_transform import make_transform
 from pycnocli.pipeline.source import prepare, read
-from pycnocli.pipeline.transform import make_transform
+from pycnocli.transform.archive import read_transform, write_transform
 
 THROWS = 100_000  # at the map's bounding box; those that hit a unit are kept
 

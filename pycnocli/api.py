@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from pycnocli.errors import Notices, PromiseError, PycnocliWarning, UsageError
 from pycnocli.files.crs import parse_crs
-from pycnocli.files.layer import Layer
+from pycnocli.files.vector.layer import Layer
 from pycnocli.kernels import threads
 from pycnocli.options import Options
 from pycnocli.pipeline.cartogram import Cartogram

@@ -51,7 +51,7 @@ class Notices:
             if self.listener:
                 self.listener(message)
 
-    def mend(self, defect: str, action: str, remedy: str) -> None:
+    def warn_or_refuse(self, defect: str, action: str, remedy: str) -> None:
         """Own up to a repair or a guess, which `--strict` refuses.
 
         For example: ("a.shp names no CRS", "assumed WGS 84", "give --src-crs").

@@ -14,7 +14,7 @@ from pycnocli.job import Job
 
 
 @dataclass(frozen=True)
-class Result:
+class JobResult:
     status: Literal["ok", "failed", "skipped", "interrupted"]
     error: str = ""
     max_area_error: float | None = None
@@ -25,10 +25,10 @@ class Result:
 
 
 # Is told of each job as it ends, by the job's number.
-Listener = Callable[[int, Result], None]
+Listener = Callable[[int, JobResult], None]
 
 
-def attempt(job: Job, threads: int, owner: str, checkpoint: Callable[[], None] = lambda: None) -> Result:
+def attempt(job: Job, threads: int, owner: str, checkpoint: Callable[[], None] = lambda: None) -> JobResult:
     """Do the job, on `threads` threads unless it names a number. `checkpoint` may raise to stop it."""
     from pycnocli.pipeline.progress import Progress
     from pycnocli.pipeline.run import run_job
@@ -47,13 +47,13 @@ def attempt(job: Job, threads: int, owner: str, checkpoint: Callable[[], None] =
         job = replace(job, options=replace(job.options, threads=job.options.threads or threads))
         with owned_by(owner):
             report = run_job(job, notices, Recorder())
-        result = Result("ok", "", report["max_area_error"], report["max_mass_error"])
+        result = JobResult("ok", "", report["max_area_error"], report["max_mass_error"])
     except PycnocliError as error:
-        result = Result("failed", str(error))
+        result = JobResult("failed", str(error))
     except MemoryError:
-        result = Result("failed", "out of memory; try a lower -j or --grid, or a coarser --res")
+        result = JobResult("failed", "out of memory; try a lower -j or --grid, or a coarser --res")
     except Exception as error:
         details += traceback.format_exc().splitlines()
-        result = Result("failed", f"a bug in pycnocli: {error!r}; -v shows the traceback")
+        result = JobResult("failed", f"a bug in pycnocli: {error!r}; -v shows the traceback")
     seconds = time.perf_counter() - started
     return replace(result, seconds=seconds, warnings=tuple(notices.messages), details=tuple(details))

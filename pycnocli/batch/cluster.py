@@ -17,12 +17,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from pycnocli import __version__
-from pycnocli.batch.attempt import Listener, Result, attempt
+from pycnocli.batch.attempt import JobResult, Listener, attempt
 from pycnocli.batch.plan import with_absolute_paths
 from pycnocli.errors import PycnocliError, UsageError
 from pycnocli.files.scratch import new_owner, sweep
-from pycnocli.files.text import excerpt, quoted
 from pycnocli.job import Job
+from pycnocli.text import excerpt, quoted
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -116,7 +116,7 @@ class Cluster:
                 message = (
                     f"the worker died on each of {TRIES} tries; if memory ran out, give the workers more"
                 )
-                listener(task.number, Result("failed", message))
+                listener(task.number, JobResult("failed", message))
 
         while waiting or running:
             workers = self._workers() if running else self._await_workers()
@@ -163,7 +163,7 @@ class Cluster:
         return workers
 
 
-def _result(future: Future) -> Result | None:
+def _result(future: Future) -> JobResult | None:
     """None if the worker was lost."""
     from distributed import KilledWorker
 
@@ -173,17 +173,17 @@ def _result(future: Future) -> Result | None:
         return None
     except Exception as error:
         advice = f"install pycnocli {__version__} for the scheduler and every worker"
-        return Result("failed", f"the cluster could not run the job ({excerpt(error, 200)}); {advice}")
+        return JobResult("failed", f"the cluster could not run the job ({excerpt(error, 200)}); {advice}")
     finally:
         future.release()
 
 
-def _work(job: Job, threads: int, owner: str, version: str) -> Result:
+def _work(job: Job, threads: int, owner: str, version: str) -> JobResult:
     """What a worker runs."""
     from distributed import get_worker
 
     if version != __version__:
-        return Result("failed", f"the worker has pycnocli {__version__}; install {version} there too")
+        return JobResult("failed", f"the worker has pycnocli {__version__}; install {version} there too")
     worker = get_worker()
     task = worker.state.tasks[worker.get_current_task()]
 

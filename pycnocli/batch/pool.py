@@ -18,7 +18,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
-from pycnocli.batch.attempt import Listener, Result, attempt
+from pycnocli.batch.attempt import JobResult, Listener, attempt
 from pycnocli.batch.signals import uninterrupted
 from pycnocli.files.scratch import new_owner, sweep
 from pycnocli.job import Job
@@ -58,7 +58,7 @@ def run_locally(
                 for worker in [worker for worker in pool if worker.pipe in ready]:
                     if not worker.collect(listener):
                         pool.remove(worker)
-                        worker.bury(listener)
+                        worker.reap(listener)
     finally:
         with uninterrupted():
             _stop(pool, listener)
@@ -99,13 +99,13 @@ class _Worker:
         if self.task:
             sweep(self.owner, self.task[1].paths())
 
-    def bury(self, listener: Listener) -> None:
+    def reap(self, listener: Listener) -> None:
         """Clear up after a death, and fail the job that it cut short."""
         self.end(GRACE_SECONDS)
         self.pipe.close()
         if self.task:
             seconds = time.perf_counter() - self.began
-            listener(self.task[0], Result("failed", _cause(self.process.exitcode), seconds=seconds))
+            listener(self.task[0], JobResult("failed", _cause(self.process.exitcode), seconds=seconds))
 
 
 def _cause(status: int) -> str:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from pycnocli.geometry.borders import Borders
-from pycnocli.geometry.grid import Bounds, Grid
+from pycnocli.borders.arcs import Borders
+from pycnocli.borders.grid import Bounds, Grid
 
 PADDING = 0.25  # of the map's extent, on every side: room to grow, and walls too far off to show
 FEWEST_CELLS = 8

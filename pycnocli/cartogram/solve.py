@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pycnocli.cartogram.finish import POLISH, newton_step
-from pycnocli.cartogram.passes import NARROWING, flow_pass, residual
+from pycnocli.cartogram.finish.newton import POLISH, newton_step
+from pycnocli.cartogram.flow.passes import NARROWING, flow_pass, residual
 from pycnocli.cartogram.state import Stage, State
 
 LATE_BLUR = 1.5  # cells: the passes between Newton steps carry what lies beyond the fields' reach

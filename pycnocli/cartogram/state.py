@@ -7,15 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
+from pycnocli.borders.arcs import Borders
+from pycnocli.borders.move import Move, move
+from pycnocli.borders.steps import Step
 from pycnocli.cartogram.domain import Domain
-from pycnocli.cartogram.flow import Flow
-from pycnocli.cartogram.swell import Swell
-from pycnocli.geometry.borders import Borders
-from pycnocli.geometry.motion import Move, move
-from pycnocli.geometry.plane import EARTH_RADIUS
 from pycnocli.kernels import Floats
-
-Step = Flow | Swell
+from pycnocli.plane.plane import EARTH_RADIUS
 
 # The gap kept between borders, over the largest coordinate or the Earth's radius: some ten units
 # in the last place, on the plane and in lon/lat.

@@ -104,10 +104,10 @@ def batch(
         if only and settings[unwanted] is not None:
             raise UsageError(f"--only {only} writes no {unwanted}; leave out one of --only and --{unwanted}")
 
-        from pycnocli.cli.ledger import Ledger
+        from pycnocli.cli.batch_summary import BatchSummary
 
-        ledger = Ledger(out_dir, screen)
-        ledger.plan(sources, manifest, settings, only)
-        ledger.run(skip_existing, workers, scheduler)
-    if ledger.has_failures:
+        summary = BatchSummary(out_dir, screen)
+        summary.plan(sources, manifest, settings, only)
+        summary.run(skip_existing, workers, scheduler)
+    if summary.has_failures:
         raise SystemExit(1)

@@ -11,8 +11,8 @@ import click
 from pycnocli.cli.options import FILE, field_options, json_option
 from pycnocli.cli.terminal import table, terminal
 from pycnocli.errors import listing
-from pycnocli.files.text import excerpt, printable
 from pycnocli.options import Options
+from pycnocli.text import excerpt, printable
 
 FIGURES = ("total", "min", "max", "missing", "zeros")
 

@@ -10,7 +10,7 @@ import click
 from pycnocli.batch.plan import FILE_OPTIONS, located
 from pycnocli.cli.run import run
 from pycnocli.errors import Notices, UsageError
-from pycnocli.files.manifest import read_manifest
+from pycnocli.files.tables.manifest import read_manifest
 
 OPTIONS = {
     spelling.removeprefix("--"): option

@@ -13,8 +13,8 @@ from types import FrameType
 from typing import TextIO
 
 from pycnocli.errors import Notices, OutputError, PycnocliError
-from pycnocli.files.text import printable
 from pycnocli.pipeline.progress import Progress
+from pycnocli.text import printable
 
 BAR_WIDTH = 24  # characters, which with the phase's name fit the narrowest usual terminal
 COMPILING = "Compiling the numerical kernels; later runs start faster"

@@ -20,8 +20,8 @@ from pycnocli.cli.options import (
 )
 from pycnocli.cli.terminal import table, terminal
 from pycnocli.errors import PromiseError, UsageError, counted, listing
-from pycnocli.files.text import printable, quoted
 from pycnocli.job import STANDARD, Job, Targets
+from pycnocli.text import printable, quoted
 
 EXAMPLES = """\b
 Examples:

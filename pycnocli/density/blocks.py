@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pycnocli.geometry.coverage import Coverage
+from pycnocli.borders.coverage import Coverage
 from pycnocli.kernels import Flags, Floats, Ints, in_slices, kernel
 
 

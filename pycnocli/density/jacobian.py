@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Protocol
 
 import numpy as np
 
+from pycnocli.borders.steps import Step, determinant
 from pycnocli.density.blocks import blocks_with_margin, modulate
 from pycnocli.kernels import Flags, Floats
 
@@ -14,22 +14,18 @@ from pycnocli.kernels import Flags, Floats
 SAMPLES = 400
 
 
-class Differentiable(Protocol):
-    def linearised(self, xy: Floats) -> tuple[Floats, Floats]: ...
-
-
-def determinants(passes: Sequence[Differentiable], xy: Floats) -> Floats:
+def determinants(passes: Sequence[Step], xy: Floats) -> Floats:
     """det J at these points: by the chain rule, the product of each pass's along their paths."""
     product = np.ones(len(xy))
     for step in passes:
         xy, jacobian = step.linearised(xy)
         # A spline may come close to folding between the points at which that is tested.
-        product *= np.maximum(jacobian[:, 0] * jacobian[:, 3] - jacobian[:, 1] * jacobian[:, 2], 1e-3)
+        product *= np.maximum(determinant(jacobian), 1e-3)
     return product
 
 
 def jacobian_surface(
-    passes: Sequence[Differentiable], inside: Flags, locate: Callable[[Floats, Floats], Floats]
+    passes: Sequence[Step], inside: Flags, locate: Callable[[Floats, Floats], Floats]
 ) -> Floats:
     """det J in the cells that are `inside`, and 0 elsewhere.
 

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from pycnocli.geometry.borders import weld
-from pycnocli.geometry.coverage import integrate
-from pycnocli.geometry.grid import Grid
-from pycnocli.geometry.polygons import gathered, widths
+from pycnocli.borders.arcs import weld
+from pycnocli.borders.coverage import integrate
+from pycnocli.borders.grid import Grid
 from pycnocli.kernels import Flags, Floats, Ints, in_slices
+from pycnocli.repair.validity import gathered, widths
 
 # Projecting may move a unit's area by 1e-4, and a zone's border by as much again. An overlap or a
 # gap that is this thin beside its unit comes from that, or else from rounding.

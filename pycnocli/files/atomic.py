@@ -17,7 +17,7 @@ from types import TracebackType
 from pycnocli.errors import OutputError, UsageError
 from pycnocli.files.scratch import prefix
 from pycnocli.files.sources import SHAPEFILE_PARTS, input_paths, parts_of
-from pycnocli.files.text import printable
+from pycnocli.text import printable
 
 STDOUT = "-"
 

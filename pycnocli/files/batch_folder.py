@@ -12,7 +12,7 @@ from pathlib import Path
 from pycnocli.errors import InputError, OutputError, UsageError
 from pycnocli.files.atomic import Outputs, claimed
 from pycnocli.files.sources import input_paths
-from pycnocli.files.text import csv_cell, printable
+from pycnocli.text import csv_cell, printable
 
 SUMMARY = "summary.csv"
 SUMMARY_HEADER = ("input", "status", "max_area_error", "max_mass_error", "seconds", "message")

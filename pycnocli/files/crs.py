@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from pyproj.exceptions import ProjError
 
 from pycnocli.errors import InputError, Notices, UsageError
-from pycnocli.files.text import excerpt, quoted
+from pycnocli.text import excerpt, quoted
 
 WGS84 = "EPSG:4326"
 # For a map whose place on the globe is not known.
@@ -51,7 +51,7 @@ def is_wgs84(crs: pyproj.CRS) -> bool:
     return crs.is_geographic and crs.equals(WGS84, ignore_axis_order=True)
 
 
-def settle_crs(
+def resolve_crs(
     shapes: NDArray[np.object_],
     declared: Any,
     *,
@@ -75,7 +75,7 @@ def settle_crs(
             raise InputError(f"{source} names no CRS, and {_not_lonlat(boxes)}; {_REMEDY}")
         if not lonlat_by_default:
             action = "assumed WGS 84 longitude and latitude (--src-crs changes that)"
-            notices.mend(f"{source} names no CRS", action, "give --src-crs")
+            notices.warn_or_refuse(f"{source} names no CRS", action, "give --src-crs")
         return pyproj.CRS(WGS84)
     claim = f"{source} is said to be in {excerpt(crs.name)}"
     if crs.is_geographic:
@@ -148,7 +148,7 @@ def _check_projected(
     if insisted:
         notices.warn(f"{defect}; check --src-crs")
     else:
-        notices.mend(defect, "used it all the same (--src-crs changes that)", "give --src-crs")
+        notices.warn_or_refuse(defect, "used it all the same (--src-crs changes that)", "give --src-crs")
 
 
 def _km_outside(crs: pyproj.CRS, lon: NDArray[np.float64], lat: NDArray[np.float64]) -> float:

@@ -6,7 +6,7 @@ import codecs
 import re
 
 from pycnocli.errors import InputError, Notices, UsageError
-from pycnocli.files.text import quoted
+from pycnocli.text import quoted
 
 # UTF-32 first: its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -87,12 +87,12 @@ def decode(data: bytes, source: str, encoding: str | None) -> tuple[str, str | N
     return data.decode(guess), guess
 
 
-def own_up_to_guess(source: str, guess: str, text: str, notices: Notices) -> None:
+def warn_of_guess(source: str, guess: str, text: str, notices: Notices) -> None:
     """Show the user a word of `text` that depends on the guessed encoding, if there is one."""
     if letter := re.search(r"[^\x00-\x7f]", text):
         before = re.findall(r"\w*$", text[max(0, letter.start() - 20) : letter.start()])[0]
         after = re.findall(r"^\w*", text[letter.end() : letter.end() + 20])[0]
-        notices.mend(
+        notices.warn_or_refuse(
             f"{source} does not state its true encoding",
             f"read it as {guess}, which gives {quoted(before + letter[0] + after)} (--encoding changes that)",
             "give --encoding",

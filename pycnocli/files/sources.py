@@ -18,7 +18,7 @@ from pathlib import Path, PurePath, PurePosixPath
 from pycnocli import limits
 from pycnocli.errors import InputError
 from pycnocli.files.scratch import prefix
-from pycnocli.files.text import excerpt, printable
+from pycnocli.text import excerpt, printable
 
 SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx", ".qpj", ".shp.xml")
 _PARTS = {

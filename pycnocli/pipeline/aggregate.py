@@ -9,24 +9,24 @@ from itertools import islice
 import numpy as np
 import shapely
 
-from pycnocli.cartogram.passes import DENSITY_PASSES
+from pycnocli.cartogram.flow.passes import DENSITY_PASSES
 from pycnocli.density.zones import PROJECTED_SLIVER, ROUNDED_SLIVER, Overlaps, overlay
 from pycnocli.errors import InputError, Notices, PycnocliError, UsageError, counted, listing
 from pycnocli.files.atomic import Outputs
-from pycnocli.files.layer import Layer
-from pycnocli.files.names import free_name
-from pycnocli.files.text import quoted
-from pycnocli.files.vector import read_layer
-from pycnocli.files.write_vector import write_layer
-from pycnocli.geometry.placing import onto_plane
+from pycnocli.files.column_names import free_name
+from pycnocli.files.vector.layer import Layer
+from pycnocli.files.vector.read import read_layer
+from pycnocli.files.vector.write import write_layer
 from pycnocli.job import STANDARD
 from pycnocli.kernels import Floats, threads
 from pycnocli.options import Options
-from pycnocli.pipeline.canvas import make_canvas
 from pycnocli.pipeline.cartogram import shared_passes
+from pycnocli.pipeline.choose_grid import choose_grid
+from pycnocli.pipeline.estimate import estimate_density, needs_passes
 from pycnocli.pipeline.progress import Progress
 from pycnocli.pipeline.source import Source, prepare, read
-from pycnocli.pipeline.surface import draw, needs_passes
+from pycnocli.plane.project import onto_plane
+from pycnocli.text import quoted
 
 NEGLIGIBLE = 1e-12  # of the total: rounding, and not worth a warning
 
@@ -79,7 +79,7 @@ def aggregate(
     source: Source, zones: Layer, options: Options, notices: Notices, progress: Progress
 ) -> dict[str, Floats]:
     """Each column's count in each zone. NaN where a zone has no shape, or meets only units with no value."""
-    canvas = make_canvas(source, options, notices)
+    raster = choose_grid(source, options, notices)
     progress.phase("overlaying", 0.15)
     overlaps = _overlaps(source, zones)
     if not len(overlaps.unit):
@@ -88,10 +88,10 @@ def aggregate(
     for column, counts in source.counts.items():
         progress.phase("density", 0.4)
         passes = list(islice(shared_passes(source, column, options), DENSITY_PASSES * needs_passes(options)))
-        drawing = draw(source, column, canvas, passes, options, notices)
+        estimate = estimate_density(source, column, raster, passes, options, notices)
         # The plateau's border cells are averages; the weighting by area that it stands for is exact.
-        density = np.array(drawing.capacity if options.method == "plateau" else drawing.surface.mass)
-        shares, outside = overlaps.shares(canvas.grid, density)
+        density = np.array(estimate.capacity if options.method == "plateau" else estimate.surface.mass)
+        shares, outside = overlaps.shares(raster.grid, density)
 
         amounts = shares * np.nan_to_num(counts)[overlaps.unit]
         sums = np.bincount(overlaps.zone, amounts, len(zones)).astype(float)
@@ -125,7 +125,9 @@ def _new_names(zones: Layer, columns: Sequence[str], notices: Notices) -> dict[s
         names[column] = free_name(column, [*zones.column_names(), *names.values()])
         if names[column] != column:
             defect = f"{zones.source} already has a column {quoted(column)}"
-            notices.mend(defect, f"kept it, and called the new one {quoted(names[column])}", "rename it")
+            notices.warn_or_refuse(
+                defect, f"kept it, and called the new one {quoted(names[column])}", "rename it"
+            )
     return names
 
 

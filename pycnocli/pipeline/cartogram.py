@@ -11,22 +11,23 @@ import numpy as np
 import pyproj
 import shapely
 
+from pycnocli.borders.arcs import Borders
+from pycnocli.borders.simplify import simplify
 from pycnocli.cartogram.domain import Domain
+from pycnocli.cartogram.flow.passes import flow_passes
 from pycnocli.cartogram.goal import Goal, raised
-from pycnocli.cartogram.passes import flow_passes
 from pycnocli.cartogram.solve import stages
 from pycnocli.cartogram.state import Stage, State
 from pycnocli.errors import InputError, Notices, PromiseError, counted, listing
-from pycnocli.files.text import quoted
-from pycnocli.geometry.borders import Borders
-from pycnocli.geometry.delivery import deliver, flaws, output_crs
-from pycnocli.geometry.plane import Plane
-from pycnocli.geometry.simplify import simplify
 from pycnocli.kernels import Floats
 from pycnocli.options import Options
-from pycnocli.pipeline.insets import Group, Part, groups_of, laid_out, whole_map
+from pycnocli.pipeline.insets import Group, SolvedGroup, groups_of, laid_out, whole_map
 from pycnocli.pipeline.progress import Progress
 from pycnocli.pipeline.source import Source
+from pycnocli.plane.plane import Plane
+from pycnocli.plane.unproject import output_crs, unproject_map
+from pycnocli.repair.validity import invalid_or_overlapping
+from pycnocli.text import quoted
 
 MARGIN = 0.99  # of the tolerance, which the solver aims at; the rest is for the trip off the plane
 MOST_GROWTH = 1e12  # by --km2-per-count, either way; beyond it coordinates lose their digits
@@ -42,7 +43,7 @@ class Cartogram:
     errors: Floats
     max_area_error: float
     history: list[dict[str, Any]]  # the figures of each step, for the report
-    parts: list[Part]  # one for each group of --inset-by, the largest first; or the whole map
+    parts: list[SolvedGroup]  # one for each group of --inset-by, the largest first; or the whole map
     failure: str | None  # why the tolerance is missed, and what to try
 
     @property
@@ -91,8 +92,8 @@ def make_cartogram(
         parts = [part.scaled(goal) for part in parts]
         parts, borders = laid_out(parts, source) if len(parts) > 1 else (parts, borders.moved(parts[0].xy))
 
-    shapes = deliver(borders, plane, crs, _room(source, borders))
-    if len(flawed := flaws(shapes)):
+    shapes = unproject_map(borders, plane, crs, _room(source, borders))
+    if len(flawed := invalid_or_overlapping(shapes)):
         raise PromiseError(
             f"the cartogram of {quoted(column)} would be invalid at {listing(map(source.label, flawed), 3)}; "
             "try --min-share 1e-6, --simplify or --dst-crs work"
@@ -112,7 +113,7 @@ def _solve(
     options: Options,
     progress: Progress,
     keep_stages: bool,
-) -> tuple[Part, list[dict[str, Any]]]:
+) -> tuple[SolvedGroup, list[dict[str, Any]]]:
     """Take steps until the group's goal is met or no longer comes nearer, and keep the best state."""
     borders = group.borders
     if borders is not source.borders:  # a group keeps its own area until it is laid out
@@ -141,7 +142,7 @@ def _solve(
         progress.phase("cartogram", 0.3 + 0.4 * (1 - np.log(max(least, 1)) / np.log(first)))
         if least <= 1:
             break
-    return Part(group, state.domain, borders, kept[:steps]), history
+    return SolvedGroup(group, state.domain, borders, kept[:steps]), history
 
 
 def _growth(source: Source, goal: Goal, options: Options) -> float:

@@ -5,16 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass
 from itertools import chain, islice
 
-from pycnocli.cartogram.passes import DENSITY_PASSES
+from pycnocli.cartogram.flow.passes import DENSITY_PASSES
 from pycnocli.errors import Notices
-from pycnocli.geometry.delivery import output_crs
 from pycnocli.options import Options
-from pycnocli.pipeline.canvas import make_canvas
 from pycnocli.pipeline.cartogram import Cartogram, make_cartogram, shared_passes
+from pycnocli.pipeline.choose_grid import choose_grid
 from pycnocli.pipeline.density import Density, make_density
+from pycnocli.pipeline.estimate import needs_passes
 from pycnocli.pipeline.progress import Progress
 from pycnocli.pipeline.source import Source
-from pycnocli.pipeline.surface import needs_passes
+from pycnocli.plane.unproject import output_crs
 
 
 @dataclass(frozen=True)
@@ -36,19 +36,19 @@ def compute(
     source: Source, wanted: Wanted, options: Options, notices: Notices, progress: Progress
 ) -> dict[str, Outcome]:
     output_crs(source.plane, options.dst_crs)  # refuses a wrong one before the work
-    canvas = make_canvas(source, options, notices) if wanted.density else None
+    raster = choose_grid(source, options, notices) if wanted.density else None
     outcomes = {}
     for column in source.counts:
         passes = shared_passes(source, column, options)
         cartogram = density = None
         progress.phase("flow passes", 0.15)
-        first = list(islice(passes, DENSITY_PASSES if canvas and needs_passes(options) else 0))
+        first = list(islice(passes, DENSITY_PASSES if raster and needs_passes(options) else 0))
         passes = chain(first, passes)
         if wanted.cartogram:
             cartogram = make_cartogram(source, column, passes, options, notices, progress, wanted.stages)
-        if canvas:
+        if raster:
             progress.phase("density", 0.7)
-            density = make_density(source, column, canvas, first, options, notices)
+            density = make_density(source, column, raster, first, options, notices)
         outcomes[column] = Outcome(cartogram, density)
     return outcomes
 

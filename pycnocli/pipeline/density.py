@@ -9,17 +9,17 @@ import numpy as np
 import pyproj
 from numpy.typing import NDArray
 
+from pycnocli.borders.grid import Grid
 from pycnocli.cartogram.state import Stage
-from pycnocli.density.canvas import Canvas
-from pycnocli.density.lattice import cropped
+from pycnocli.density.grids.alignment import cropped
+from pycnocli.density.grids.raster_grid import RasterGrid
 from pycnocli.density.roughness import roughness
 from pycnocli.errors import InputError, Notices, counted, listing
-from pycnocli.files.text import quoted
-from pycnocli.geometry.grid import Grid
 from pycnocli.kernels import Flags, Floats, Ints
 from pycnocli.options import Options
+from pycnocli.pipeline.estimate import Estimate, estimate_density
 from pycnocli.pipeline.source import Source
-from pycnocli.pipeline.surface import Drawing, draw
+from pycnocli.text import quoted
 
 MASS_TOLERANCE = 1e-6
 
@@ -41,43 +41,48 @@ class Density:
 
 
 def make_density(
-    source: Source, column: str, canvas: Canvas, passes: Sequence[Stage], options: Options, notices: Notices
+    source: Source,
+    column: str,
+    raster: RasterGrid,
+    passes: Sequence[Stage],
+    options: Options,
+    notices: Notices,
 ) -> Density:
-    drawing = draw(source, column, canvas, passes, options, notices)
-    coverage, mass = drawing.coverage, drawing.surface.mass
-    per_mass = 1 / canvas.cell_km2 if options.units == "per-km2" else coverage.spread(np.ones(coverage.units))
+    estimate = estimate_density(source, column, raster, passes, options, notices)
+    coverage, mass = estimate.coverage, estimate.surface.mass
+    per_mass = 1 / raster.cell_km2 if options.units == "per-km2" else coverage.spread(np.ones(coverage.units))
     with np.errstate(over="ignore", invalid="ignore"):
-        factor = per_mass * drawing.scale
+        factor = per_mass * estimate.scale
         values = np.multiply(mass, factor, out=np.empty(mass.shape, np.float32))
         held = coverage.sums(np.divide(values, factor, out=np.zeros(mass.shape), where=coverage.inside))
-        rough = roughness(mass * (drawing.scale / canvas.cell_km2), coverage.inside, *canvas.cell_km)
-    _check_range(drawing, held, column)
+        rough = roughness(mass * (estimate.scale / raster.cell_km2), coverage.inside, *raster.cell_km)
+    _check_range(estimate, held, column)
 
     masses, errors = np.full((2, source.borders.units), np.nan)
-    masses[drawing.units], errors[drawing.units] = held * drawing.scale, _errors(held, drawing.counts)
-    failure = _judge(source, column, drawing, held, options, notices)
+    masses[estimate.units], errors[estimate.units] = held * estimate.scale, _errors(held, estimate.counts)
+    failure = _judge(source, column, estimate, held, options, notices)
 
     outside = np.nan
     values[~coverage.inside] = np.nan
     if options.outside == "mean":
         known = ~np.isnan(source.counts[column])
         outside = source.counts[column][known].sum() / (source.borders.areas[known].sum() * source.km2)
-        values[~canvas.coverage.inside] = outside
-    values = per_km2 = cropped(values, canvas.grid, canvas.window, outside)
+        values[~raster.coverage.inside] = outside
+    values = per_km2 = cropped(values, raster.grid, raster.window, outside)
     if options.units == "count":
         with np.errstate(over="ignore"):
-            whole = np.where(coverage.inside, mass * (drawing.scale / canvas.cell_km2), np.nan)
-            per_km2 = cropped(whole.astype(np.float32), canvas.grid, canvas.window, np.nan)
+            whole = np.where(coverage.inside, mass * (estimate.scale / raster.cell_km2), np.nan)
+            per_km2 = cropped(whole.astype(np.float32), raster.grid, raster.window, np.nan)
     return Density(
         values,
         per_km2,
-        canvas.window,
-        canvas.crs,
+        raster.window,
+        raster.crs,
         masses,
         errors,
-        float(np.abs(errors[drawing.units]).max(initial=0)),
+        float(np.abs(errors[estimate.units]).max(initial=0)),
         rough,
-        drawing.surface.iterations,
+        estimate.surface.iterations,
         failure,
     )
 
@@ -86,16 +91,16 @@ def _errors(held: Floats, counts: Floats) -> Floats:
     return (held - counts) / np.where(counts > 0, counts, counts.mean() if counts.any() else 1)
 
 
-def _check_range(drawing: Drawing, held: Floats, column: str) -> None:
+def _check_range(estimate: Estimate, held: Floats, column: str) -> None:
     """Refuse a surface that rounding to 32 bits has spoilt."""
     if not np.isfinite(held).all():
         raise InputError(
             f"the density of {quoted(column)} is too large for the raster's 32-bit floats; "
             "divide the column by a power of ten"
         )
-    positive = drawing.counts > 0
-    if (np.abs(_errors(held, drawing.counts)) > MASS_TOLERANCE).any():
-        exact = drawing.coverage.sums(drawing.surface.mass)
+    positive = estimate.counts > 0
+    if (np.abs(_errors(held, estimate.counts)) > MASS_TOLERANCE).any():
+        exact = estimate.coverage.sums(estimate.surface.mass)
         if (np.abs(held - exact) > MASS_TOLERANCE / 2 * exact)[positive].any():
             raise InputError(
                 f"the density of {quoted(column)} is in places too small for the raster's 32-bit floats; "
@@ -104,10 +109,10 @@ def _check_range(drawing: Drawing, held: Floats, column: str) -> None:
 
 
 def _judge(
-    source: Source, column: str, drawing: Drawing, held: Floats, options: Options, notices: Notices
+    source: Source, column: str, estimate: Estimate, held: Floats, options: Options, notices: Notices
 ) -> str | None:
     """The promise that the sums break, if any. Units too small for the grid only get a warning."""
-    total, errors = drawing.counts.sum(), np.abs(_errors(held, drawing.counts))
+    total, errors = estimate.counts.sum(), np.abs(_errors(held, estimate.counts))
     finer = "a finer --like" if options.like else "a finer --res"
     if not abs(held.sum() - total) <= MASS_TOLERANCE * total:
         miss = abs(held.sum() / total - 1)
@@ -117,16 +122,16 @@ def _judge(
         return None
 
     def worst(chosen: Flags) -> Ints:
-        return drawing.units[np.argsort(-errors * chosen, kind="stable")[: chosen.sum()]]
+        return estimate.units[np.argsort(-errors * chosen, kind="stable")[: chosen.sum()]]
 
-    if (broken := missed & _promised(drawing)).any():
+    if (broken := missed & _promised(estimate)).any():
         return (
             f"the density of {quoted(column)} misses the count of "
             f"{listing(map(source.label, worst(broken).tolist()), most=3)} by up to "
             f"{errors[broken].max():.2g}; try {finer}"
         )
     if not options.like:
-        finer = f"--res {_helpful_res(source, drawing, missed):g}"
+        finer = f"--res {_helpful_res(source, estimate, missed):g}"
     notices.warn(
         f"{counted(missed.sum(), 'unit')} of {quoted(column)} cannot be honoured one by one on cells this "
         f"large, worst {source.label(int(worst(missed)[0]))} by {errors.max():.2g}; their counts stay in "
@@ -135,25 +140,27 @@ def _judge(
     return None
 
 
-def _has_room(drawing: Drawing) -> Flags:
+def _has_room(estimate: Estimate) -> Flags:
     """The units with a whole cell that can hold something."""
-    if drawing.weights is None:
-        return drawing.coverage.has_whole_cell
+    if estimate.weights is None:
+        return estimate.coverage.has_whole_cell
     return np.where(
-        drawing.counts > 0, drawing.coverage.whole_sums(drawing.weights) > 0, drawing.coverage.has_whole_cell
+        estimate.counts > 0,
+        estimate.coverage.whole_sums(estimate.weights) > 0,
+        estimate.coverage.has_whole_cell,
     )
 
 
-def _promised(drawing: Drawing) -> Flags:
+def _promised(estimate: Estimate) -> Flags:
     """The units that have a whole cell, and share no cell with one that has none."""
-    coverage, roomy = drawing.coverage, _has_room(drawing)
+    coverage, roomy = estimate.coverage, _has_room(estimate)
     crowded = np.isin(coverage.cell, coverage.cell[~roomy[coverage.unit]])
     return roomy & (np.bincount(coverage.unit, crowded, coverage.units) == 0)
 
 
-def _helpful_res(source: Source, drawing: Drawing, missed: Flags) -> float:
+def _helpful_res(source: Source, estimate: Estimate, missed: Flags) -> float:
     """Metres at which the narrowest of these units is likely to have a whole cell."""
-    coverage = drawing.coverage
+    coverage = estimate.coverage
     near = np.isin(coverage.cell, coverage.cell[missed[coverage.unit]])
-    involved = missed | ((np.bincount(coverage.unit, near, coverage.units) > 0) & ~_has_room(drawing))
-    return float(f"{source.borders.widths[drawing.units[involved]].min() * source.plane.metres / 2:.2g}")
+    involved = missed | ((np.bincount(coverage.unit, near, coverage.units) > 0) & ~_has_room(estimate))
+    return float(f"{source.borders.widths[estimate.units[involved]].min() * source.plane.metres / 2:.2g}")

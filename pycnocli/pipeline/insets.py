@@ -8,20 +8,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 import shapely
 
+from pycnocli.borders.arcs import Borders, weld
 from pycnocli.cartogram.domain import Domain
 from pycnocli.cartogram.goal import Goal
-from pycnocli.cartogram.layout import lay_out
+from pycnocli.cartogram.inset_layout import lay_out
 from pycnocli.cartogram.state import Stage
 from pycnocli.errors import InputError, Notices, listing
 from pycnocli.files.crs import parse_crs
-from pycnocli.files.keys import key_text
-from pycnocli.files.text import quoted
-from pycnocli.geometry.borders import Borders, weld
-from pycnocli.geometry.placing import place
-from pycnocli.geometry.plane import Plane
+from pycnocli.files.tables.keys import key_text
 from pycnocli.kernels import Floats, Ints
 from pycnocli.options import Options
 from pycnocli.pipeline.source import Source
+from pycnocli.plane.plane import Plane
+from pycnocli.plane.project import project_map
+from pycnocli.text import quoted
 
 MOST_GROUPS = 100  # more make no readable figure, and point to a column of names or codes
 
@@ -37,7 +37,7 @@ class Group:
 
 
 @dataclass(frozen=True)
-class Part:
+class SolvedGroup:
     """A group's cartogram, and its place in the figure: times `scale`, plus `shift`."""
 
     group: Group
@@ -52,7 +52,7 @@ class Part:
     def xy(self) -> Floats:
         return self.borders.xy * self.scale + self.shift
 
-    def scaled(self, goal: Goal) -> Part:
+    def scaled(self, goal: Goal) -> SolvedGroup:
         """Grown about its middle until its units with a count, or else all, have their total area."""
         units = self.group.units
         counted = goal.counts[units] > 0
@@ -97,13 +97,13 @@ def _placed(source: Source, name: str, units: Ints, options: Options) -> Group:
     layer = source.layer.take(source.features[units])
     work_crs = None if options.work_crs is None else parse_crs(options.work_crs, "--work-crs")
     # The repairs were owned up to when the whole map was placed.
-    placed = place(layer.shapes, layer.crs, layer.labels(), Notices(), work_crs=work_crs)
+    placed = project_map(layer.shapes, layer.crs, layer.labels(), Notices(), work_crs=work_crs)
     if len(placed.features) < len(units):
         raise InputError(f"a unit of the group {quoted(name)} has no area; leave it out with --where")
     return Group(name, units, placed.plane, placed.borders)
 
 
-def laid_out(parts: Sequence[Part], source: Source) -> tuple[list[Part], Borders]:
+def laid_out(parts: Sequence[SolvedGroup], source: Source) -> tuple[list[SolvedGroup], Borders]:
     """The parts in their places, and the borders of the whole figure with the units in their order."""
     centres = shapely.get_coordinates(shapely.centroid(source.borders.shapes()))
     homes = np.array([np.median(centres[part.group.units], axis=0) for part in parts])

@@ -14,13 +14,13 @@ import shapely
 
 from pycnocli.errors import InputError, Notices
 from pycnocli.files.crs import exact_code
-from pycnocli.files.layer import Layer
-from pycnocli.files.numerals import parse_column
-from pycnocli.files.values import numeric_columns, read_counts
-from pycnocli.files.vector import list_layers, read_layer
-from pycnocli.geometry.placing import place
+from pycnocli.files.tables.counts import numeric_columns, read_counts
+from pycnocli.files.tables.numerals import parse_column
+from pycnocli.files.vector.layer import Layer
+from pycnocli.files.vector.read import list_layers, read_layer
 from pycnocli.job import STANDARD
 from pycnocli.options import Options, flag
+from pycnocli.plane.project import project_map
 
 Facts = dict[str, Any]
 
@@ -66,7 +66,7 @@ def _inspect_layer(path: str, name: str | None, needs_name: bool, options: Optio
         return facts
     has_crs = not errors
     try:
-        plane = place(layer.shapes, layer.crs, layer.labels(), notices).plane
+        plane = project_map(layer.shapes, layer.crs, layer.labels(), notices).plane
         facts["plane"] = _crs_name(plane.crs) if has_crs else None
     except InputError as error:
         errors.append(str(error))

@@ -8,9 +8,9 @@ from pycnocli.options import Options
 from pycnocli.pipeline.cartogram import Cartogram
 from pycnocli.pipeline.density import Density
 from pycnocli.pipeline.source import Source
+from pycnocli.plots.density_image import DensityImage
 from pycnocli.plots.maps import Subject, draw_maps
-from pycnocli.plots.steps import Course, draw_steps
-from pycnocli.plots.surface import Surface
+from pycnocli.plots.steps import Solution, draw_steps
 
 
 def plot(
@@ -25,7 +25,7 @@ def plot(
         borders=source.borders,
         cartogram=cartogram.drawn,
         insets=[(part.group.name, part.frame) for part in cartogram.parts[1:] if part.frame],
-        surface=Surface(density.per_km2, density.grid, density.crs, source.plane),
+        surface=DensityImage(density.per_km2, density.grid, density.crs, source.plane),
         method=options.method,
         weighted=options.weights is not None,
         mean_outside=options.outside == "mean",
@@ -35,7 +35,7 @@ def plot(
 
 def plot_steps(source: Source, column: str, cartogram: Cartogram, options: Options, path: str) -> bytes:
     """What --plot-steps writes to `path`."""
-    course = Course(
+    solution = Solution(
         column=column,
         stages=cartogram.stages,
         cartogram=cartogram.drawn,
@@ -44,7 +44,7 @@ def plot_steps(source: Source, column: str, cartogram: Cartogram, options: Optio
         metres=cartogram.plane.metres,
         group=cartogram.parts[0].group.name if len(cartogram.parts) > 1 else None,
     )
-    return draw_steps(course, _form(path))
+    return draw_steps(solution, _form(path))
 
 
 def _names(source: Source) -> list[object] | None:

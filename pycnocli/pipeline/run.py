@@ -7,7 +7,7 @@ import time
 
 from pycnocli.errors import Notices, PromiseError
 from pycnocli.files.atomic import Outputs
-from pycnocli.files.write_vector import write_layer
+from pycnocli.files.vector.write import write_layer
 from pycnocli.job import Job
 from pycnocli.kernels import threads
 from pycnocli.pipeline.compute import Outcome, Wanted, compute, failures
@@ -53,14 +53,14 @@ def _write(
                 source.layer.with_shapes(shapes, outcome.cartogram.crs), outputs.stage(path), path, notices
             )
         if outcome.cartogram and (path := job.path("save_transform", asked)):
-            from pycnocli.files.transform import write_transform
-            from pycnocli.pipeline.transform import make_transform
+            from pycnocli.pipeline.save_transform import make_transform
+            from pycnocli.transform.archive import write_transform
 
             write_transform(make_transform(source, outcome.cartogram), outputs.stage(path))
     if job.targets.plot or job.targets.plot_steps:
         _write_plots(job, source, outcomes, outputs)
     if job.targets.density:
-        from pycnocli.files.raster import write_raster
+        from pycnocli.files.rasters.write import write_raster
 
         densities = {column: outcome.density for column, outcome in outcomes.items() if outcome.density}
         first = next(iter(densities.values()))

@@ -8,17 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
+from pycnocli.borders.arcs import Borders
 from pycnocli.errors import InputError, Notices, UsageError, counted, listing
 from pycnocli.files.crs import parse_crs
-from pycnocli.files.layer import Layer
-from pycnocli.files.text import quoted
-from pycnocli.files.values import read_counts
-from pycnocli.files.vector import read_layer
-from pycnocli.geometry.borders import Borders
-from pycnocli.geometry.placing import place
-from pycnocli.geometry.plane import Plane
+from pycnocli.files.tables.counts import read_counts
+from pycnocli.files.vector.layer import Layer
+from pycnocli.files.vector.read import read_layer
 from pycnocli.kernels import Flags, Floats, Ints
 from pycnocli.options import Options
+from pycnocli.plane.plane import Plane
+from pycnocli.plane.project import project_map
+from pycnocli.text import quoted
 
 # The cartogram has at most this many times the input's vertices, and this many more.
 VERTEX_FACTOR, VERTEX_ALLOWANCE = 3, 100_000
@@ -66,7 +66,7 @@ def read(path: str, options: Options, notices: Notices, *, polygons: bool = True
 def prepare(layer: Layer, columns: Sequence[str], options: Options, notices: Notices) -> Source:
     """Take the counts of these columns, and put the map on its plane."""
     if options.table and options.join:
-        from pycnocli.files.table import join_table
+        from pycnocli.files.tables.join import join_table
 
         layer = join_table(
             layer, options.table, options.join, columns, encoding=options.encoding, notices=notices
@@ -76,11 +76,11 @@ def prepare(layer: Layer, columns: Sequence[str], options: Options, notices: Not
         raise UsageError("the same column is given twice; name each -c once")
     layer, counts = _without_gaps(layer, counts, options.missing, notices)
     work_crs = None if options.work_crs is None else parse_crs(options.work_crs, "--work-crs")
-    placed = place(layer.shapes, layer.crs, layer.labels(), notices, work_crs=work_crs)
-    homeless = np.ones(len(layer), bool)
-    homeless[placed.features] = False
+    placed = project_map(layer.shapes, layer.crs, layer.labels(), notices, work_crs=work_crs)
+    unplaced = np.ones(len(layer), bool)
+    unplaced[placed.features] = False
     for name, values in counts.items():
-        _account_for_homeless(layer, name, values, homeless, notices)
+        _account_for_unplaced(layer, name, values, unplaced, notices)
     by_unit = {name: values[placed.features] for name, values in counts.items()}
     return Source(layer, placed.plane, placed.borders, placed.features, by_unit)
 
@@ -122,13 +122,13 @@ def _without_gaps(
     return layer, counts
 
 
-def _account_for_homeless(layer: Layer, name: str, values: Floats, homeless: Flags, notices: Notices) -> None:
-    if not np.nansum(values[~homeless]) > 0:
+def _account_for_unplaced(layer: Layer, name: str, values: Floats, unplaced: Flags, notices: Notices) -> None:
+    if not np.nansum(values[~unplaced]) > 0:
         raise InputError(f"no polygon of {layer.source} has a positive {quoted(name)}; choose another column")
-    if homeless.any():
-        lost = np.nansum(values[homeless])
-        notices.mend(
-            f"no polygon for {counted(homeless.sum(), 'feature')}: {_named(layer, homeless)}",
+    if unplaced.any():
+        lost = np.nansum(values[unplaced])
+        notices.warn_or_refuse(
+            f"no polygon for {counted(unplaced.sum(), 'feature')}: {_named(layer, unplaced)}",
             f"kept without geometry, so {lost:,.10g} of {quoted(name)} ({lost / np.nansum(values):.2%}) "
             "has no place",
             "leave them out with --where",

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import shapely
 
-from pycnocli.cartogram.warping import warp
 from pycnocli.errors import InputError, Notices, UsageError, counted
 from pycnocli.files.atomic import Outputs
-from pycnocli.files.shapes import named
-from pycnocli.files.transform import read_transform
-from pycnocli.files.write_vector import write_layer
-from pycnocli.geometry.delivery import output_crs
+from pycnocli.files.vector.geometries import named
+from pycnocli.files.vector.write import write_layer
 from pycnocli.job import STANDARD
 from pycnocli.kernels import threads
 from pycnocli.options import Options
 from pycnocli.pipeline.source import read
+from pycnocli.plane.unproject import output_crs
+from pycnocli.transform.archive import read_transform
+from pycnocli.transform.warping import warp
 
 
 def warp_file(
@@ -35,7 +35,7 @@ def warp_file(
             raise InputError(f"nothing in {layer.source} is within reach of the transform; check --src-crs")
         if lost.any():
             where = "too far from the map" + (" or under an inset" if len(transform.pieces) > 1 else "")
-            notices.mend(
+            notices.warn_or_refuse(
                 f"some or all of {counted(lost.sum(), 'feature')} lies {where}: "
                 f"{named(layer.labels(), lost.nonzero()[0])}",
                 "left that part of the geometry out",

@@ -9,20 +9,20 @@ from functools import cached_property
 import numpy as np
 import shapely
 
+from pycnocli.borders.arcs import Borders
+from pycnocli.borders.grid import Bounds
 from pycnocli.errors import counted
-from pycnocli.geometry.borders import Borders
-from pycnocli.geometry.grid import Bounds
-from pycnocli.geometry.plane import Plane
 from pycnocli.kernels import Floats
+from pycnocli.plane.plane import Plane
 from pycnocli.plots import legends
 from pycnocli.plots.colours import ZERO, Scale, density_scale
+from pycnocli.plots.density_image import DensityImage
 from pycnocli.plots.labels import SIZES, label
 from pycnocli.plots.layout import FOOT, HEAD, arrange
 from pycnocli.plots.lettering import measure
 from pycnocli.plots.numbers import written
 from pycnocli.plots.page import FRAME, GUTTER, INK, MARGIN, MUTED, PIXEL, TITLE, Box, Page, house_style
 from pycnocli.plots.panel import HATCHED, Panel, aspect, enclosing, main_bounds
-from pycnocli.plots.surface import Surface
 
 MOST_KM_FOR_A_BAR = 8000  # across a wider equal-area map, no one scale of distance holds
 LONGEST_BAR, SWATCH_ROOM = 420.0, 150.0
@@ -46,7 +46,7 @@ class Subject:
     borders: Borders
     cartogram: Borders
     insets: Sequence[tuple[str, shapely.Geometry]]  # the name and frame of each, on the cartogram
-    surface: Surface
+    surface: DensityImage
     method: str
     weighted: bool  # by an ancillary raster
     mean_outside: bool

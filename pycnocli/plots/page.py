@@ -19,9 +19,9 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from numpy.typing import ArrayLike
 
-from pycnocli.files.text import printable
 from pycnocli.kernels import Floats
 from pycnocli.plots import lettering
+from pycnocli.text import printable
 
 WIDTH, MARGIN, GUTTER = 864.0, 24.0, 22.0  # twelve inches; text is still legible at the width of a journal
 DPI, PRINT_DPI = 160, 300  # of a PNG; and of a map too heavy to stay a drawing in an SVG or PDF

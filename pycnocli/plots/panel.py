@@ -9,8 +9,8 @@ import numpy as np
 import shapely
 from matplotlib.path import Path
 
-from pycnocli.geometry.borders import Borders, offsets, ranks
-from pycnocli.geometry.grid import Bounds
+from pycnocli.borders.arcs import Borders, offsets, ranks
+from pycnocli.borders.grid import Bounds
 from pycnocli.kernels import Flags, Floats, Ints
 from pycnocli.plots.colours import NULL, is_dark
 from pycnocli.plots.page import INK, PIXEL, Box, Page

@@ -9,11 +9,11 @@ import numpy as np
 from matplotlib.path import Path
 from scipy.ndimage import map_coordinates
 
-from pycnocli.cartogram.passes import Residual, residual
+from pycnocli.borders.arcs import Borders
+from pycnocli.borders.grid import Bounds
+from pycnocli.cartogram.flow.passes import Residual, residual
 from pycnocli.cartogram.state import Stage, State
 from pycnocli.errors import counted
-from pycnocli.geometry.borders import Borders
-from pycnocli.geometry.grid import Bounds
 from pycnocli.kernels import Floats
 from pycnocli.plots import legends
 from pycnocli.plots.colours import DIVERGING, SHADES, residual_scale
@@ -33,7 +33,7 @@ LEAST_ERROR = 1e-9  # on the chart
 
 
 @dataclass(frozen=True)
-class Course:
+class Solution:
     """How a cartogram came about."""
 
     column: str
@@ -45,14 +45,14 @@ class Course:
     group: str | None  # with insets, the stages are those of the largest group alone
 
 
-def draw_steps(course: Course, form: str) -> bytes:
+def draw_steps(solution: Solution, form: str) -> bytes:
     """The bytes of a file; `form` is png, svg or pdf."""
-    shown = chosen_passes(course.stages)
-    result = course.stages[-1].state.borders if course.stages else course.cartogram
-    maps = [result, *(course.stages[index].before for index in shown)]
+    shown = chosen_passes(solution.stages)
+    result = solution.stages[-1].state.borders if solution.stages else solution.cartogram
+    maps = [result, *(solution.stages[index].before for index in shown)]
     view = enclosing([main_bounds(borders) for borders in maps], PADDING)
-    if course.stages:
-        view = _within(view, course.stages[0].state.domain.bounds)
+    if solution.stages:
+        view = _within(view, solution.stages[0].state.domain.bounds)
     across = 2 if shown and aspect(view) < WORLD else 1
     full = WIDTH - 2 * MARGIN if shown else 0.7 * WIDTH
     width = (full - (across - 1) * 1.5 * GUTTER) / across
@@ -64,15 +64,15 @@ def draw_steps(course: Course, form: str) -> bytes:
     ]
     with house_style():
         page = Page(full + 2 * MARGIN, pairs[-1].bottom + FOOT, form)
-        title = f"{page.writable(course.column, 28) or 'Count'}, pass by pass"
-        if course.group is not None:
-            title += f": {page.writable(course.group, 24) or 'the largest group'}"
+        title = f"{page.writable(solution.column, 28) or 'Count'}, pass by pass"
+        if solution.group is not None:
+            title += f": {page.writable(solution.group, 24) or 'the largest group'}"
         page.text(MARGIN, MARGIN + 12, title, TITLE, bold=True)
         note = "The residual is the density’s difference from the mean. Red will grow, and blue will shrink."
         page.text(MARGIN, MARGIN + 27, note, 9, color=MUTED)
         for index, box in zip(shown, pairs, strict=False):
-            _pass(page, box, view, course, index)
-        _result(page, pairs[-1], view, course, result)
+            _pass(page, box, view, solution, index)
+        _result(page, pairs[-1], view, solution, result)
         return page.render()
 
 
@@ -98,17 +98,17 @@ def _halves(box: Box) -> tuple[Box, Box]:
     return half, replace(half, left=half.right + GAP)
 
 
-def _pass(page: Page, box: Box, view: Bounds, course: Course, index: int) -> None:
-    state, blur = _before(course.stages[index]), course.stages[index].blur or 0.0
+def _pass(page: Page, box: Box, view: Bounds, solution: Solution, index: int) -> None:
+    state, blur = _before(solution.stages[index]), solution.stages[index].blur or 0.0
     scale = residual_scale(state.ratios, state.borders.areas)
     sharp, blurred = (Panel(page, half, state.borders, view) for half in _halves(box))
     page.shape(sharp.box.outline, facecolor=LEVEL)
     sharp.fill(scale.colours(state.ratios))
-    found = residual(state, course.cells, blur)
+    found = residual(state, solution.cells, blur)
     page.image(scale.colours(blurred.sample(lambda xy: _blurred_ratios(found, xy))), blurred.box)
     _finish(sharp, "before the blur")
     _finish(blurred, "after the blur")
-    km = blur * state.domain.extent / course.cells * course.metres / 1000
+    km = blur * state.domain.extent / solution.cells * solution.metres / 1000
     note = f"Worst area error {_share(state.worst)}; blur of {written(blur, 2)} cells, or {written(km, 2)} km"
     legends.heading(page, box.left, box.top - HEAD + 3, f"Pass {index + 1}", note)
     legends.colour_bar(page, box.left + 0.2 * box.width, box.bottom + 19, 0.6 * box.width, scale)
@@ -122,20 +122,20 @@ def _blurred_ratios(found: Residual, xy: Floats) -> Floats:
     return np.maximum((1 + blurred) * (1 + mean), np.finfo(float).tiny)
 
 
-def _result(page: Page, box: Box, view: Bounds, course: Course, borders: Borders) -> None:
+def _result(page: Page, box: Box, view: Bounds, solution: Solution, borders: Borders) -> None:
     left, right = _halves(box)
-    panel = Panel(page, left if course.stages else box, borders, view)
+    panel = Panel(page, left if solution.stages else box, borders, view)
     page.shape(panel.box.outline, facecolor=LEVEL)
     note = "No pass was taken"
-    if course.stages:
-        ratios = course.stages[-1].state.ratios
+    if solution.stages:
+        ratios = solution.stages[-1].state.ratios
         scale = residual_scale(ratios, borders.areas)
         panel.fill(scale.colours(ratios))
         legends.colour_bar(page, left.left + 8, box.bottom + 19, left.width - 16, scale)
-        _chart(page, right, course.stages)
-        note = f"After {counted(len(course.stages), 'step')}"
+        _chart(page, right, solution.stages)
+        note = f"After {counted(len(solution.stages), 'step')}"
     _finish(panel, "what is left")
-    note += f"; the worst area error is {_share(course.max_area_error)}"
+    note += f"; the worst area error is {_share(solution.max_area_error)}"
     legends.heading(page, box.left, box.top - HEAD + 3, "Cartogram", note)
 
 

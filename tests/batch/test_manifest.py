@@ -7,7 +7,7 @@ from pathlib import Path
 import openpyxl
 import pytest
 
-from pycnocli.cli import ledger
+from pycnocli.cli import batch_summary
 from pycnocli.job import Job, Targets
 from pycnocli.options import Options
 from tests.batch.helpers import QUICK, statuses
@@ -30,7 +30,7 @@ def plan(cli, monkeypatch):
 
     def planned(*arguments, manifest="jobs.csv", **settings):
         found = []
-        monkeypatch.setattr(ledger, "run_locally", lambda jobs, *_, **__: found.extend(jobs.values()))
+        monkeypatch.setattr(batch_summary, "run_locally", lambda jobs, *_, **__: found.extend(jobs.values()))
         cli("batch", "--manifest", manifest, "--out-dir", "out", *arguments, **settings)
         return found
 

@@ -10,8 +10,8 @@ import pyproj
 import pytest
 import shapely
 
-from tests.cli.test_warp import Cli, WriteMap, farthest_from_a_vertex, save, shapes_in, warped
 from tests.conftest import squares
+from tests.transform.test_warp import Cli, WriteMap, farthest_from_a_vertex, save, shapes_in, warped
 
 # An island, a mainland, and two units on the other side of the globe.
 UNITS = [*squares(1, -25, 37, 1), *squares(4, 5, 45, 2, across=2), *squares(2, 170, -40, 3)]

@@ -19,12 +19,12 @@ BOTH = ["--cartogram", "c.geojson", "--density", "d.tif"]
 HEAVY = {"pandas", "geopandas", "pyogrio", "matplotlib", "dask"}
 # Holds a run where the cartogram is staged but not yet in place, so that a signal finds it there.
 PAUSE_WHILE_WRITING = """
-import time, pycnocli.files.raster
+import time, pycnocli.files.rasters.write
 def pause(*arguments, **settings):
     print("writing", flush=True)
     while True:
         time.sleep(0.01)
-pycnocli.files.raster.write_raster = pause
+pycnocli.files.rasters.write.write_raster = pause
 """
 
 

@@ -9,8 +9,8 @@ import rasterio.shutil
 from numpy.testing import assert_allclose, assert_array_equal
 from rasterio import Affine
 
-from pycnocli.files import read_raster
-from pycnocli.pipeline import canvas
+from pycnocli.files.rasters import read as raster_reader
+from pycnocli.pipeline import choose_grid
 from tests.conftest import COUNTS, SOUTH, WEST, squares
 from tests.density.rasters import KILOMETRES, QUICK, read, write
 
@@ -41,8 +41,8 @@ def test_level_weights_change_nothing(cli):
 
 @pytest.mark.parametrize("most_pixels", [2**25, 2400])
 def test_fine_weights_are_averaged_and_nodata_weighs_nothing(cli, monkeypatch, most_pixels):
-    monkeypatch.setattr(read_raster, "MOST_PIXELS", most_pixels)
-    monkeypatch.setattr(read_raster, "STRIP_PIXELS", 1000)
+    monkeypatch.setattr(raster_reader, "MOST_PIXELS", most_pixels)
+    monkeypatch.setattr(raster_reader, "STRIP_PIXELS", 1000)
     fine = np.random.default_rng(1).integers(-1, 4, (80, 120)).astype("int16")
     cli(
         *RUN,
@@ -81,8 +81,8 @@ def test_a_unit_without_weight_falls_back(cli, method):
 
 
 def test_a_refined_window_has_the_fine_weights(cli, monkeypatch):
-    monkeypatch.setattr(canvas, "WHOLE_MAP_CELLS", 100)
-    monkeypatch.setattr(canvas, "OVERVIEW_CELLS", 15)
+    monkeypatch.setattr(choose_grid, "WHOLE_MAP_CELLS", 100)
+    monkeypatch.setattr(choose_grid, "OVERVIEW_CELLS", 15)
     cli(*RUN, "--weights", write("w.tif", STRIPES), "--bounds", WEST, SOUTH, WEST + 12_000, SOUTH + 10_000)
     assert_array_equal(read().values > 0, STRIPES[10:, :12] > 0)
     assert read().sums(squares(1))[0] == pytest.approx(COUNTS[0], rel=1e-6)

@@ -13,8 +13,8 @@ import pyproj
 import shapely
 
 from pycnocli.errors import Notices
-from pycnocli.files.layer import Layer
-from pycnocli.files.vector import read_layer
+from pycnocli.files.vector.layer import Layer
+from pycnocli.files.vector.read import read_layer
 
 NAMES = ["Zagreb", "Šibenik", "Split"]
 COUNTS = [100, 2500, 30]

@@ -4,7 +4,7 @@ import pytest
 import shapely
 
 from pycnocli.errors import InputError, Notices, UsageError
-from pycnocli.files.crs import settle_crs
+from pycnocli.files.crs import resolve_crs
 from tests.files.small_maps import collection, feature, frame, polygon, read, ring, save, save_json
 
 METRES = (500_000, 5_000_000, 510_000, 5_010_000)
@@ -12,7 +12,7 @@ METRES = (500_000, 5_000_000, 510_000, 5_010_000)
 
 def settle(box, declared, **options):
     notices = Notices()
-    crs = settle_crs(
+    crs = resolve_crs(
         np.array([shapely.box(*box), None]), declared, source="a.shp", notices=notices, **options
     )
     return crs, "\n".join(notices.messages)

@@ -8,15 +8,15 @@ import pyproj
 import pytest
 import shapely
 
-from pycnocli.geometry.borders import weld
-from pycnocli.geometry.grid import Grid
-from pycnocli.geometry.plane import WGS84, Plane
+from pycnocli.borders.arcs import weld
+from pycnocli.borders.grid import Grid
+from pycnocli.plane.plane import WGS84, Plane
+from pycnocli.plots.density_image import DensityImage
 from pycnocli.plots.labels import place
 from pycnocli.plots.layout import FOOT, HEAD, arrange
 from pycnocli.plots.page import Box, Page
 from pycnocli.plots.panel import MOST_VERTICES, Panel, main_bounds
 from pycnocli.plots.steps import chosen_passes
-from pycnocli.plots.surface import Surface
 
 PLANE = Plane(pyproj.CRS.from_epsg(3035), 1.0, True, True)
 
@@ -67,14 +67,14 @@ def test_labels_lie_in_their_units_and_apart():
 
 @pytest.mark.parametrize("west", [-20, 340])
 def test_a_raster_in_degrees_is_read_from_the_plane(west):
-    surface = Surface(np.arange(800.0).reshape(20, 40), Grid(west, 60, 1, -1, 20, 40), WGS84, PLANE)
+    surface = DensityImage(np.arange(800.0).reshape(20, 40), Grid(west, 60, 1, -1, 20, 40), WGS84, PLANE)
     points = PLANE.project(np.array([[-19.5, 59.5], [10.5, 52.5], [30, 50]]), WGS84)
     np.testing.assert_array_equal(surface.at(points), [0, 7 * 40 + 30, np.nan])
 
 
 def test_fine_cells_are_averaged_and_a_window_is_found():
     values = np.array([[1, 3, np.nan, np.nan], [5, 7, np.nan, 8]], np.float32)
-    surface = Surface(values, Grid(0, 2, 1, -1, 2, 4), PLANE.crs, PLANE)
+    surface = DensityImage(values, Grid(0, 2, 1, -1, 2, 4), PLANE.crs, PLANE)
     assert surface.coarsened(2).at(np.array([[0.5, 0.5], [2.5, 1.5]])).tolist() == [4, 8]
     assert surface.window((1, -5, 9, 9)) == (1, 0, 4, 2)
     assert surface.window((1, 0, 3, 1)) is None

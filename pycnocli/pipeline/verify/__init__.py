@@ -13,10 +13,11 @@ import shapely
 
 from pycnocli.errors import InputError, Notices, UsageError
 from pycnocli.files.crs import parse_crs
-from pycnocli.files.finished import FinishedRaster, read_density, read_report
-from pycnocli.files.layer import Layer
+from pycnocli.files.rasters.read_density import DensityFile, read_density
+from pycnocli.files.report import read_report
 from pycnocli.files.sources import source_name
-from pycnocli.files.vector import read_layer
+from pycnocli.files.vector.layer import Layer
+from pycnocli.files.vector.read import read_layer
 from pycnocli.job import Job
 from pycnocli.kernels import threads
 from pycnocli.options import Options
@@ -108,7 +109,7 @@ def _best(attempts: Iterable[Findings]) -> Findings:
     return min(tried, key=lambda findings: findings.broken)
 
 
-def _cartogram(given: _Input, column: str, path: str, raster: FinishedRaster | None) -> Findings:
+def _cartogram(given: _Input, column: str, path: str, raster: DensityFile | None) -> Findings:
     drawn, layer = read_layer(path, notices=Notices(), on_earth=False), given.source.layer
     if len(drawn) != len(layer):
         note = f"The input has {len(layer):,} features and the cartogram {len(drawn):,}"
@@ -123,7 +124,7 @@ def _cartogram(given: _Input, column: str, path: str, raster: FinishedRaster | N
     return Findings(features + geometry.checks, geometry.notes)
 
 
-def _density(given: _Input, column: str, raster: FinishedRaster) -> Findings:
+def _density(given: _Input, column: str, raster: DensityFile) -> Findings:
     # No density is drawn on a plane that is not area-true, so such a guess must not excuse a raster.
     sources = (each for each in given.planes(raster.crs) if each.plane.area_true or given.reported)
     return _best(check_density(source, column, raster, given.options) for source in sources)

@@ -5,16 +5,16 @@ from __future__ import annotations
 import numpy as np
 import shapely
 
+from pycnocli.borders.arcs import Borders, weld
 from pycnocli.cartogram.goal import NULL_TOLERANCE, TOTAL_TOLERANCE, Goal, raised
-from pycnocli.files.layer import Layer
-from pycnocli.geometry.borders import Borders, weld
-from pycnocli.geometry.delivery import flaws
-from pycnocli.geometry.plane import is_lonlat
+from pycnocli.files.vector.layer import Layer
 from pycnocli.kernels import Flags, Floats, Ints
 from pycnocli.options import Options
 from pycnocli.pipeline.insets import groups_of
 from pycnocli.pipeline.source import Source
 from pycnocli.pipeline.verify.check import Check, Findings, none_of, worst_of
+from pycnocli.plane.plane import is_lonlat
+from pycnocli.repair.validity import invalid_or_overlapping
 
 ZERO_ALLOWANCE = 2  # times --zero-area: the most that a unit with the value 0 may keep
 
@@ -23,7 +23,7 @@ def check_cartogram(source: Source, column: str, drawn: Layer, options: Options)
     """`drawn` has as many features as the input."""
     shapes = drawn.shapes[source.features]
     shapes[shapely.is_missing(shapes)] = shapely.MultiPolygon()
-    flawed = np.isin(np.arange(len(shapes)), flaws(shapes))
+    flawed = np.isin(np.arange(len(shapes)), invalid_or_overlapping(shapes))
     checks = [none_of("invalid_or_overlapping", flawed, source.label)]
 
     goal = Goal.of(raised(source.counts[column], options.min_share), source.borders.areas, options.zero_area)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from pycnocli.density import foreign
+from pycnocli.borders.arcs import Borders
+from pycnocli.borders.coverage import Coverage, cover
+from pycnocli.borders.grid import Grid
+from pycnocli.density.grids import other_crs
 from pycnocli.errors import counted
-from pycnocli.files.finished import Band, FinishedRaster
-from pycnocli.geometry.borders import Borders
-from pycnocli.geometry.coverage import Coverage, cover
-from pycnocli.geometry.grid import Grid
+from pycnocli.files.rasters.read_density import Band, DensityFile
 from pycnocli.kernels import Flags, Floats
 from pycnocli.options import CHOICES, Options
 from pycnocli.pipeline.density import MASS_TOLERANCE
@@ -19,7 +19,7 @@ from pycnocli.pipeline.verify.check import Check, Findings, none_of, worst_of
 EDGE_ROUNDING = 1e-9  # of a cell, by which a unit on the window's edge may seem to pass it
 
 
-def check_density(source: Source, column: str, raster: FinishedRaster, options: Options) -> Findings:
+def check_density(source: Source, column: str, raster: DensityFile, options: Options) -> Findings:
     band, counts = raster.bands[column], source.counts[column]
     values = np.ma.filled(band.values, 0).astype(float)
     bad = ~np.isfinite(values) | (values < 0)
@@ -28,13 +28,13 @@ def check_density(source: Source, column: str, raster: FinishedRaster, options: 
     checks = [Check("format_faults", len(lacking), 0), Check("bad_cells", int(bad.sum()), 0)]
     notes = [f"The raster lacks {', '.join(lacking)}"] if lacking else []
 
-    borders = foreign.borders_in(raster.crs, raster.grid, source.borders, source.plane, source.layer.crs)
+    borders = other_crs.borders_in(raster.crs, raster.grid, source.borders, source.plane, source.layer.crs)
     everyone, known = cover(borders, raster.grid), ~np.isnan(counts)
     if not everyone.inside.any():
         return Findings([*checks, Check("off_the_map", 1, 0)], notes)
     cell_km2 = np.array(raster.grid.cell_area * source.km2)
     if borders is not source.borders:
-        cell_km2 = foreign.cell_km2(raster.grid, raster.crs, everyone.inside)
+        cell_km2 = other_crs.cell_km2(raster.grid, raster.crs, everyone.inside)
     if not known.all():
         filled = everyone.whole_sums((~np.ma.getmaskarray(band.values)).astype(float)) > 0
         checks.append(none_of("missing_not_nodata", filled & ~known, source.label))
@@ -77,7 +77,7 @@ def check_density(source: Source, column: str, raster: FinishedRaster, options: 
     return Findings(checks, notes)
 
 
-def _lacking(raster: FinishedRaster, band: Band, options: Options) -> list[str]:
+def _lacking(raster: DensityFile, band: Band, options: Options) -> list[str]:
     features = {
         "float32 values": band.values.dtype == np.float32,
         "a nodata value": raster.has_nodata,

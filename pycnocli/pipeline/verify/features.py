@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from pycnocli.files.layer import Layer
-from pycnocli.files.names import DBF_NAME_BYTES, cut
-from pycnocli.files.write_gdal import DRIVERS, as_text
+from pycnocli.files.column_names import DBF_NAME_BYTES, cut
+from pycnocli.files.vector.layer import Layer
+from pycnocli.files.vector.write_gdal import DRIVERS, as_text
 from pycnocli.pipeline.verify.check import Check, none_of
 
 DBF_TEXT_BYTES = 254

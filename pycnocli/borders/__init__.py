@@ -1,0 +1,1 @@
+"""Borders as welded arcs: their crossings, moves, simplification and coverage of cells."""

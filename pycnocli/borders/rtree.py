@@ -1,0 +1,119 @@
+"""Which boxes overlap which: a packed Hilbert tree on plain arrays.
+
+The solver builds hundreds of these, and an STRtree would need a GEOS geometry for every box.
+A box is a row of (west, south, east, north).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pycnocli.borders.arcs import offsets
+from pycnocli.kernels import Floats, Ints, in_slices, kernel
+
+HILBERT_BITS = 24  # tells apart centres a ten-millionth of the map from each other
+
+
+@dataclass(frozen=True)
+class RTree:
+    nodes: Floats  # node n has the children 2n and 2n + 1; the second half are the leaves
+    order: Ints  # the box of each leaf
+
+    @classmethod
+    def of(cls, boxes: Floats) -> RTree:
+        x, y = boxes[:, 0] + boxes[:, 2], boxes[:, 1] + boxes[:, 3]
+        keys = np.zeros(len(boxes), np.int64)
+        if len(boxes):
+            scale = (2**HILBERT_BITS - 1) / (max(np.ptp(x), np.ptp(y)) or 1)
+            _hilbert(((x - x.min()) * scale).astype(np.int64), ((y - y.min()) * scale).astype(np.int64), keys)
+        order = np.argsort(keys, kind="stable")
+        nodes = np.empty((2 << max(len(boxes) - 1, 1).bit_length(), 4))
+        _pack(boxes, order, nodes)
+        return cls(nodes, order)
+
+    def overlaps(self, queries: Floats) -> tuple[Ints, Ints]:
+        """The boxes that each query meets, as offsets into one array of box numbers."""
+        counts = np.zeros(len(queries), np.int64)
+
+        def search(start: int, stop: int) -> Ints:
+            found = np.empty(16 * (stop - start), np.int64)
+            while (size := _search(start, stop, self.nodes, self.order, queries, counts, found)) > len(found):
+                found = np.empty(size, np.int64)
+            return found[:size]
+
+        found = np.concatenate(in_slices(search, len(queries)))
+        return offsets(counts), found
+
+
+def boxes_around(xy: Floats, first: Ints, last: Ints, margin: float = 0.0) -> Floats:
+    """The box of each run of points, `last` included, with each edge's own box widened by
+    `margin` times its length."""
+    boxes = np.empty((len(first), 4))
+    _enclose(xy, first, last, margin, boxes)
+    return boxes
+
+
+@kernel
+def _enclose(xy: Floats, first: Ints, last: Ints, margin: float, boxes: Floats) -> None:
+    for run in range(len(first)):
+        west = south = np.inf
+        east = north = -np.inf
+        for k in range(first[run], last[run] + 1):
+            x, y, before = xy[k, 0], xy[k, 1], max(k - 1, first[run])
+            px, py = xy[before, 0], xy[before, 1]
+            pad = margin * max(abs(x - px), abs(y - py))
+            west, south = min(west, min(x, px) - pad), min(south, min(y, py) - pad)
+            east, north = max(east, max(x, px) + pad), max(north, max(y, py) + pad)
+        boxes[run, 0], boxes[run, 1], boxes[run, 2], boxes[run, 3] = west, south, east, north
+
+
+@kernel
+def _hilbert(columns: Ints, rows: Ints, keys: Ints) -> None:
+    for bit in range(HILBERT_BITS - 1, -1, -1):
+        for k in range(len(keys)):
+            x, y = columns[k], rows[k]
+            right, up = (x >> bit) & 1, (y >> bit) & 1
+            keys[k] = 4 * keys[k] + ((3 * right) ^ up)
+            # In the lower quadrants the curve is transposed, and in the right one also reversed.
+            flip, swap = -(right & ~up), (x ^ y) & (up - 1)
+            columns[k], rows[k] = x ^ flip ^ swap, y ^ flip ^ swap
+
+
+@kernel
+def _pack(boxes: Floats, order: Ints, nodes: Floats) -> None:
+    leaves = len(nodes) // 2
+    for leaf in range(leaves):
+        for side in range(4):
+            empty = np.inf if side < 2 else -np.inf
+            nodes[leaves + leaf, side] = boxes[order[leaf], side] if leaf < len(order) else empty
+    for node in range(leaves - 1, 0, -1):
+        for side in range(2):
+            nodes[node, side] = min(nodes[2 * node, side], nodes[2 * node + 1, side])
+            nodes[node, side + 2] = max(nodes[2 * node, side + 2], nodes[2 * node + 1, side + 2])
+
+
+@kernel
+def _search(
+    start: int, stop: int, nodes: Floats, order: Ints, queries: Floats, counts: Ints, found: Ints
+) -> int:
+    """Returns the number of overlaps, even if `found` has no room for them all."""
+    leaves, size = len(nodes) // 2, 0
+    for query in range(start, stop):
+        west, south, east, north = queries[query, 0], queries[query, 1], queries[query, 2], queries[query, 3]
+        node, before = 1, size
+        while node:
+            across = (nodes[node, 0] <= east) & (nodes[node, 2] >= west)
+            if across & (nodes[node, 1] <= north) & (nodes[node, 3] >= south):
+                if node < leaves:
+                    node *= 2
+                    continue
+                if size < len(found):
+                    found[size] = order[node - leaves]
+                size += 1
+            while node & 1:  # climb to the next right-hand sibling; past the root that is 0
+                node >>= 1
+            node += node > 0
+        counts[query] = size - before
+    return size

@@ -1,0 +1,1 @@
+"""Newton steps without a grid, which make the areas exact."""

@@ -1,0 +1,146 @@
+"""Damped Newton steps on the areas, for what the grid cannot see.
+
+Each unit that is off, and each unit around it, gets a field (see `dilation`). The derivatives of the
+areas by the fields' strengths are a sparse matrix, which is solved for the errors.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pycnocli.borders.arcs import Borders
+from pycnocli.cartogram.finish.dilation import Dilation, Fields
+from pycnocli.cartogram.finish.fields import fields_of
+from pycnocli.cartogram.state import Stage, State
+from pycnocli.kernels import Flags, Floats, Ints
+
+# Once every error is below this, steps are nearly linear and convergence is quadratic.
+POLISH = 0.1
+NOTICEABLE = 0.05  # until then, a smaller error than this can wait
+HALO = 2  # rings of neighbours that are given fields too, to keep their own areas
+CHANGE = (-0.5, 0.8)  # of a unit's area in one step
+DIVERGENCE = (-0.7, 1.3)  # of one field at its centre; −1 would press a thin unit flat
+# Times the largest change wanted nearby: forbids strong fields that nearly cancel, while that matters.
+DAMPING = 0.5
+LEAST_DAMPING = 1e-6  # keeps the matrix regular when the units fill the whole domain
+LEAST_STRETCH = 0.2  # in any direction: above 0 a step is one-to-one, and the rest is for safety
+HARMLESS = 0.02  # a strength too small for its stretch to need testing
+# It is tested at two places by each segment, and at more where those are squeezed this much.
+SUSPECT = 0.55
+FIRST_LOOK = ((0.0, 0.0), (0.5, 1.0))
+CLOSE_LOOK = (
+    *FIRST_LOOK,
+    (0.5, 3.0),
+    *((along, deep) for along in (0.1, 0.3, 0.7, 0.9) for deep in (0.0, 1.5)),
+)
+# After each attempt that fails, the fields around the edges that are stuck are scaled by this.
+EASINGS = (0.7, 0.5, 0.25, 0.0, 0.0, 0.0)
+PINCH, PRISING = 8, 2.0  # the size in clearances, and the strength, of a source that reopens a gap
+
+
+def newton_step(state: State, negligible: float) -> Stage | None:
+    """One step that mends every error above `negligible`, or None if each attempt tangles the borders."""
+    rough = state.worst > POLISH
+    units = np.flatnonzero(
+        _with_halo(
+            state.borders, state.errors >= (min(max(negligible, NOTICEABLE), POLISH) if rough else negligible)
+        )
+    )
+    fields = fields_of(state.borders, units, state.domain)
+    dilation, pinches = Dilation(fields, _strengths(state, fields, units)), np.empty((0, 2))
+    for attempt, easing in enumerate(EASINGS):
+        dilation = _unfolded(dilation)
+        step = _prised_open(dilation, pinches, PINCH * state.clearance)
+        # A split changes areas by more than the matrix foresees, so the last steps make none for looks.
+        done = state.attempt(step, follow_bends=rough)
+        if not len(done.stuck):
+            return state.stage(step, done)
+        pinched = done.stuck[done.after.lengths[done.stuck] < PINCH * state.clearance]
+        pinches = np.concatenate([pinches, done.before.along(pinched, np.full(len(pinched), 0.5))])
+        if attempt or not len(pinched):  # prising alone is tried first
+            spots = done.before.xy[np.concatenate([done.stuck, done.stuck + 1])]
+            dilation = _eased(dilation, spots, np.full(len(spots), easing))
+    return None
+
+
+def _prised_open(dilation: Dilation, spots: Floats, size: float) -> Dilation:
+    """The step with a minute source at each spot, where a gap has been squeezed down to rounding."""
+    if not len(spots):
+        return dilation
+    spots = spots[np.unique(np.floor(spots / (4 * size)), axis=0, return_index=True)[1]]
+    corners = size * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
+    squares = np.tile(spots, 2)[:, None] + np.hstack([corners, np.roll(corners, -1, axis=0)])
+    old, ones = dilation.fields, np.ones(len(spots))
+    fields = Fields(
+        np.concatenate([old.segments, squares.reshape(-1, 4)]),
+        np.concatenate([old.field, len(old.reach) + np.repeat(np.arange(len(spots)), 4)]),
+        np.concatenate([old.reach, 20 * size * ones]),
+        np.concatenate([old.softness, 0.05 * ones]),
+        old.walls,
+    )
+    return Dilation(fields, np.concatenate([dilation.strength, PRISING * ones]))
+
+
+def _with_halo(borders: Borders, chosen: Flags) -> Flags:
+    chosen = np.append(chosen, False)
+    for _ in range(HALO):
+        chosen[borders.sides[chosen[borders.sides].any(axis=1)]] = True
+        chosen[-1] = False
+    return chosen[:-1]
+
+
+def _strengths(state: State, fields: Fields, units: Ints) -> Floats:
+    # Imported here because many maps need no finish, and this takes as long as solving them.
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    areas, wanted = state.borders.areas[units], np.clip(state.ratios[units] - 1, *CHANGE)
+    row, column, rate = fields.area_rates(state.borders, units)
+    rate = rate / areas[row]
+    nearby = np.zeros(len(units))
+    np.maximum.at(nearby, column, np.abs(wanted[row]))
+    damping = DAMPING * nearby + LEAST_DAMPING
+    own = np.maximum(np.bincount(column, rate * (row == column), len(units)), 1e-3)
+    matrix = sparse.csc_array((rate, (row, column)), (len(units),) * 2) + sparse.diags_array(damping * own)
+    strength = splu(matrix.tocsc()).solve(wanted * (1 + damping))
+    divergence = 2 * np.pi / (1 + np.pi * (fields.softness * fields.reach) ** 2 / areas)
+    return np.clip(strength * divergence, *DIVERGENCE) / divergence
+
+
+def _unfolded(dilation: Dilation) -> Dilation:
+    """The step, eased wherever its fields together would squeeze the plane nearly flat."""
+    fields = dilation.fields
+    strong = np.flatnonzero(np.abs(dilation.strength[fields.field]) > HARMLESS)
+    squeeze = _squeeze(dilation, _probes(fields, strong, FIRST_LOOK)).reshape(-1, len(FIRST_LOOK))
+    probes = _probes(fields, strong[squeeze.max(axis=1) > SUSPECT], CLOSE_LOOK)
+    while True:
+        squeeze = _squeeze(dilation, probes)
+        folded = squeeze > 1 - LEAST_STRETCH
+        if not folded.any():
+            return dilation
+        dilation = _eased(dilation, probes[folded], 0.9 * (1 - LEAST_STRETCH) / squeeze[folded])
+        probes = probes[squeeze > SUSPECT]
+
+
+def _probes(fields: Fields, segments: Ints, places: tuple[tuple[float, float], ...]) -> Floats:
+    """Points by each segment, at a fraction along it and a depth into its unit in softnesses."""
+    tail, along = fields.segments[segments, :2], fields.segments[segments, 2:] - fields.segments[segments, :2]
+    depth = (fields.reach * fields.softness)[fields.field[segments]] / np.hypot(*along.T)
+    inwards = along[:, ::-1] * [-1, 1] * depth[:, None]
+    return np.stack([tail + fraction * along + deep * inwards for fraction, deep in places], axis=1).reshape(
+        -1, 2
+    )
+
+
+def _squeeze(dilation: Dilation, xy: Floats) -> Floats:
+    """1 less the least eigenvalue of the Jacobian, which is symmetric."""
+    a, b, c, d = dilation.linearised(xy)[1].T
+    return 1 - (a + d - np.hypot(a - d, b + c)) / 2
+
+
+def _eased(dilation: Dilation, spots: Floats, factors: Floats) -> Dilation:
+    """The step with each field that reaches a spot scaled by that spot's factor."""
+    start, near = dilation.fields.near(spots)
+    least = np.ones(len(dilation.strength))
+    np.minimum.at(least, dilation.fields.bundles[1][near], np.repeat(factors, np.diff(start)))
+    return Dilation(dilation.fields, dilation.strength * least)

@@ -1,0 +1,1 @@
+"""The grid that a density is computed on, in any CRS."""

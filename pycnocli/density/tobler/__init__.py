@@ -1,0 +1,1 @@
+"""Tobler's smoothest surface, by a barrier method with multigrid."""

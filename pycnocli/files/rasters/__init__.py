@@ -1,0 +1,1 @@
+"""Rasters: the grids and weights that users give, and the GeoTIFF of a density."""

@@ -1,0 +1,1 @@
+"""Tables: reading sheets and their numbers, and joining their counts to a map."""

@@ -1,0 +1,263 @@
+"""Read one layer of a map file, in whatever form it comes."""
+
+from __future__ import annotations
+
+import gc
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pycnocli.errors import InputError, Notices, listing
+from pycnocli.files.column_names import folded
+from pycnocli.files.crs import NOWHERE, resolve_crs
+from pycnocli.files.sources import MapFile, input_paths, map_files, source_name
+from pycnocli.files.vector import formats, gdal, geojson, topojson
+from pycnocli.files.vector.geometries import check_size, usable_shapes
+from pycnocli.files.vector.json_text import parse_json
+from pycnocli.files.vector.layer import Labels, Layer, Record
+from pycnocli.text import excerpt, quoted
+
+__all__ = ["input_paths", "list_layers", "read_layer"]
+
+
+def read_layer(
+    path: str | Path,
+    *,
+    layer: str | None = None,
+    where: str | None = None,
+    src_crs: Any = None,
+    encoding: str | None = None,
+    notices: Notices,
+    polygons: bool = True,
+    on_bad_crs: Callable[[str], None] | None = None,
+    on_earth: bool = True,
+) -> Layer:
+    """The features at `path`, which is a file, a zip, a folder, or '-' for standard input.
+
+    With `polygons`, each shape is a Polygon, a MultiPolygon or None, though not always a valid one.
+    With `on_bad_crs`, a missing or wrong CRS is no error: that is told why, and the layer is in NOWHERE.
+    Unless the layer must be `on_earth`, a projected CRS is not checked against its coordinates.
+    """
+    with _collector_paused(), _layers(path, encoding, notices) as layers:
+        dataset, name = _choose(layers, layer, source_name(path))
+        result = dataset.read(name, _Request(where or None, src_crs, polygons, on_bad_crs, on_earth))
+    if result.repeats:
+        notices.warn(
+            f"{result.source} uses the name {listing(map(quoted, dict.fromkeys(result.repeats.values())))} "
+            f"more than once; kept the later as {listing(map(quoted, result.repeats))}"
+        )
+    return result
+
+
+def list_layers(path: str | Path, *, encoding: str | None = None) -> list[str]:
+    """The names that --layer accepts for `path`. Tables with no geometry are not among them."""
+    with _collector_paused(), _layers(path, encoding, Notices()) as layers:
+        return list(layers)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Parsing makes a list for each vertex, which the collector would search for cycles again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@dataclass(frozen=True)
+class _Request:
+    where: str | None
+    src_crs: Any
+    polygons: bool
+    on_bad_crs: Callable[[str], None] | None
+    on_earth: bool
+
+    @contextmanager
+    def settling_crs(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            if self.on_bad_crs is None:
+                raise
+            self.on_bad_crs(str(error))
+
+
+@dataclass
+class _Dataset:
+    """One map file, opened no further than its caller's questions need."""
+
+    file: MapFile
+    encoding: str | None
+    notices: Notices
+    cleanup: ExitStack
+    _repeats: dict[str, str] = field(default_factory=dict)
+
+    @cached_property
+    def _documents(self) -> list[Any]:
+        """The file's JSON; nothing if it is in another format."""
+        if not formats.is_json(self.file.head()):
+            return []
+        documents, self._repeats = parse_json(
+            self.file.content(), self.file.source, self.encoding, self.notices
+        )
+        return documents
+
+    @cached_property
+    def _format(self) -> formats.Format | None:
+        """The format, if it is one for GDAL."""
+        if not self._documents:
+            return formats.recognise(self.file)
+        first = self._documents[0]
+        if not (isinstance(first, dict) and str(first.get("geometryType")).startswith("esriGeometry")):
+            return None
+        formats.check_self_contained(self.file)
+        if first.get("exceededTransferLimit"):
+            self.notices.warn(f"{self.file.source} holds only the first page of a server's features")
+        return formats.ESRI_JSON
+
+    @cached_property
+    def _isolated(self) -> Path:
+        assert self._format is not None
+        return self.cleanup.enter_context(formats.isolated(self.file, self._format))
+
+    def layer_names(self) -> Sequence[str | None]:
+        """The layers' names; [None] for a format whose one layer goes by the file's name."""
+        if self._format is None:
+            first = self._documents[0]
+            return list(first["objects"]) if topojson.is_topology(first) else [None]
+        if self._format is formats.SHAPEFILE:
+            return [None]
+        names = gdal.layer_names(self._isolated, self._format, self.file.source)
+        return [None] if names == [self._isolated.stem] and not self._format.names_layers else names
+
+    def read(self, name: str | None, request: _Request) -> Layer:
+        if self._format is None:
+            return self._read_json(name, request)
+        return self._read_with_gdal(self._format, name, request)
+
+    def _read_json(self, name: str | None, request: _Request) -> Layer:
+        source, notices = self.file.source, self.notices
+        if name is None:
+            collection = geojson.as_collection(self._documents, source)
+        else:
+            collection = topojson.unfold(self._documents[0], name, source)
+        del self._documents  # so that the vertices' lists are gone before the collector wakes
+        check_size(source, units=len(collection["features"]))
+        records, geometries = geojson.split_features(collection["features"], source)
+        positions = self._select(records, request.where)
+        if positions is not None:
+            records, geometries = [records[i] for i in positions], [geometries[i] for i in positions]
+        labels = Labels(records, positions)
+        shapes = geojson.build_shapes(geometries, source, labels, notices)
+        shapes = usable_shapes(shapes, source, labels, notices, polygons=request.polygons)
+        crs = NOWHERE
+        with request.settling_crs():
+            declared = geojson.legacy_crs(collection, source) if request.src_crs is None else None
+            crs = resolve_crs(
+                shapes,
+                declared,
+                src_crs=request.src_crs,
+                source=source,
+                notices=notices,
+                lonlat_by_default=True,
+                on_earth=request.on_earth,
+            )
+        members = geojson.collection_members(collection)
+        return Layer(
+            source, shapes, crs, records, members=members, positions=positions, repeats=self._repeats
+        )
+
+    def _read_with_gdal(self, form: formats.Format, name: str | None, request: _Request) -> Layer:
+        source, notices = self.file.source, self.notices
+        # A Shapefile's text can be compared only once it has been decoded.
+        early, late = (None, request.where) if form is formats.SHAPEFILE else (request.where, None)
+        features = gdal.read_features(
+            self._isolated, form, source, layer=name, where=early, encoding=self.encoding, notices=notices
+        )
+        records, wkb = features.records, features.wkb
+        if early and not records:
+            raise self._nothing_selected(early)
+        positions = self._select(records, late)
+        if positions is not None:
+            records, wkb = [records[i] for i in positions], wkb[positions]
+        labels = Labels(records, positions)
+        shapes = gdal.shapes_from_wkb(wkb, source, labels, notices)
+        shapes = usable_shapes(shapes, source, labels, notices, polygons=request.polygons)
+        crs = NOWHERE
+        with request.settling_crs():
+            crs = resolve_crs(
+                shapes,
+                features.crs,
+                src_crs=request.src_crs,
+                source=source,
+                notices=notices,
+                on_earth=request.on_earth,
+            )
+        return Layer(
+            source,
+            shapes,
+            crs,
+            records,
+            field_types=features.field_types,
+            has_cut_names=form is formats.SHAPEFILE,
+            id_name=features.id_name,
+            positions=positions,
+            repeats=features.repeats,
+        )
+
+    def _select(self, records: Sequence[Record], where: str | None) -> NDArray[np.intp] | None:
+        if where is None or not records:
+            return None
+        positions = gdal.select(records, where, self.file.source)
+        if not positions.size:
+            raise self._nothing_selected(where)
+        return positions
+
+    def _nothing_selected(self, where: str) -> InputError:
+        return InputError(f"no feature of {self.file.source} meets --where {quoted(where)}")
+
+
+_Layers = dict[str, tuple[_Dataset, str | None]]
+
+
+@contextmanager
+def _layers(path: str | Path, encoding: str | None, notices: Notices) -> Iterator[_Layers]:
+    """Each layer at `path`, by the name that the user knows it by."""
+    with map_files(path) as files, ExitStack() as cleanup:
+        layers: _Layers = {}
+        for file in files:
+            dataset = _Dataset(file, encoding, notices, cleanup)
+            # In company, a GeoJSON file is not parsed, or warned about, unless it is the one chosen.
+            is_plain = len(files) > 1 and file.path.suffix.lower() == ".geojson"
+            names = [None] if is_plain else dataset.layer_names()
+            for name in names:
+                if len(files) == 1:
+                    layers[name or file.name] = dataset, name
+                else:
+                    layers[file.name if len(names) == 1 else f"{file.name}/{name}"] = dataset, name
+        yield layers
+
+
+def _choose(layers: _Layers, wanted: str | None, source: str) -> tuple[_Dataset, str | None]:
+    if not layers:
+        raise InputError(
+            f"{source} has no layer with geometry, or is cut short; a table of counts goes with --table"
+        )
+    names = listing(map(excerpt, layers), most=20)
+    if wanted is None:
+        if len(layers) > 1:
+            raise InputError(f"{source} has {len(layers)} layers: {names}; choose one with --layer")
+        return next(iter(layers.values()))
+    fitting = [wanted] if wanted in layers else [name for name in layers if folded(name) == folded(wanted)]
+    if len(fitting) != 1:
+        raise InputError(f"{source} has no layer {quoted(wanted)}; give --layer one of: {names}")
+    return layers[fitting[0]]

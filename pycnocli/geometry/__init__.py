@@ -1,1 +1,0 @@
-"""The plane, and the borders and cells that lie on it."""

@@ -1,0 +1,1 @@
+"""From polygons as they were drawn to a clean tiling."""

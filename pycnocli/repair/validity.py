@@ -1,0 +1,84 @@
+"""Validity as GEOS judges it: testing polygons, and making each valid on its own."""
+
+from __future__ import annotations
+
+import numpy as np
+import shapely
+
+from pycnocli.kernels import Flags, Floats, Ints, in_slices
+
+
+def invalid(shapes: np.ndarray) -> Flags:
+    return ~np.concatenate(in_slices(lambda a, b: shapely.is_valid(shapes[a:b]), len(shapes), least=256))
+
+
+def widths(shapes: np.ndarray) -> Floats:
+    """Twice the area over the perimeter: a disc's radius, a ribbon's width."""
+    return 2 * shapely.area(shapes) / shapely.length(shapes)
+
+
+def valid(shapes: np.ndarray) -> np.ndarray:
+    """With both lobes of a bow-tie kept, touching parts united, and spikes gone. Some may be empty."""
+    shapes, broken = shapes.copy(), invalid(shapes)
+    shapes[broken] = shapely.make_valid(shapes[broken], method="structure", keep_collapsed=False)
+    return shapes
+
+
+def gathered(pieces: np.ndarray, owners: Ints, size: int) -> np.ndarray:
+    """A MultiPolygon for each of `size` owners, less any lines and points among its pieces."""
+    parts, piece = shapely.get_parts(pieces, return_index=True)
+    solid = (shapely.get_type_id(parts) == shapely.GeometryType.POLYGON) & ~shapely.is_empty(parts)
+    parts, owners = parts[solid], owners[piece[solid]]
+    order = np.argsort(owners, kind="stable")
+    shapes = np.full(size, shapely.MultiPolygon())
+    return shapely.multipolygons(parts[order], indices=owners[order], out=shapes) if len(parts) else shapes
+
+
+def renested(shapes: np.ndarray) -> np.ndarray:
+    """With each ring a shell or a hole by the number of rings around it, not by its place in the file.
+
+    GEOS would drop an island that is written as a hole if it touches the shell or lies in a lake.
+    """
+    parts, owners = shapely.get_parts(shapes, return_index=True)
+    for part in np.flatnonzero((shapely.get_num_interior_rings(parts) > 0) & invalid(parts)):
+        parts[part] = _renested(parts[part])
+    return gathered(parts, owners, len(shapes))
+
+
+def _renested(polygon: shapely.Polygon) -> shapely.Geometry:
+    discs = valid(shapely.polygons(shapely.get_rings(polygon)))
+    areas = shapely.area(discs)
+    outer, inner = shapely.STRtree(shapely.point_on_surface(discs)).query(discs, predicate="contains")
+    depth = np.bincount(inner[areas[outer] > areas[inner]], minlength=len(discs))
+    if depth[0] == 0 and (depth[1:] == 1).all():
+        return polygon
+    shape = shapely.Polygon()
+    for level in np.unique(depth):
+        rings = shapely.union_all(discs[depth == level])
+        shape = shape.difference(rings) if level % 2 else shape.union(rings)
+    return shape
+
+
+def invalid_or_overlapping(shapes: np.ndarray) -> Ints:
+    """The units that GEOS finds empty, invalid or overlapping. None of our own geometry is trusted."""
+    flawed = invalid(shapes) | shapely.is_empty(shapes)
+    sound = np.flatnonzero(~flawed)
+    if not _tile(shapes[sound]):
+        one, other = sound[shapely.STRtree(shapes[sound]).query(shapes[sound])]
+        one, other = one[one < other], other[one < other]
+        overlap = shapely.relate_pattern(shapes[one], shapes[other], "T********")
+        flawed[one[overlap]] = flawed[other[overlap]] = True
+    return np.flatnonzero(flawed)
+
+
+def _tile(shapes: np.ndarray) -> bool:
+    """A quick proof that nothing overlaps: the unshared edges bound a valid polygon of the same area."""
+    try:
+        whole = shapely.coverage_union_all(shapes)
+    except shapely.errors.GEOSException:
+        return False
+    area = shapely.area(shapes).sum()
+    if not whole.is_valid or abs(whole.area - area) > 1e-12 * area:
+        return False
+    shapely.prepare(whole)  # two copies of an islet cancel, and may be too small to miss in the sum
+    return bool(shapely.intersects(whole, shapely.point_on_surface(shapely.get_parts(shapes))).all())
