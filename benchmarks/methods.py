@@ -1,6 +1,6 @@
-"""Compare the density methods with each other and with Tobler's automaton, as one Markdown table.
+"""Compare the density methods with each other and with Tobler's automaton, as two Markdown tables.
 
-    python benchmarks/methods.py MAPS TRUTH [--update docs/density.md]
+    python benchmarks/methods.py MAPS TRUTH [--update docs/method/density.md]
 
 MAPS holds croatia_covid.geojson and us_states.geojson, each with a column `value`. TRUTH holds
 GeoPackages of fine units with the columns `parent` and `value`: they are dissolved, interpolated,
@@ -13,7 +13,6 @@ import argparse
 import contextlib
 import io
 import json
-import re
 import sys
 import tempfile
 import time
@@ -41,7 +40,6 @@ CELLS = 192  # on the long side: the automaton's time grows with the fourth powe
 RELAXATION = 0.2  # the share of its old value that a cell keeps, as in `pycno`
 SETTLED = 1e-5  # the automaton stops when a sweep moves less than this share of the count
 MOST_SWEEPS = 10_000
-MARKERS = ("<!-- methods: begin -->", "<!-- methods: end -->")
 
 
 @dataclass(frozen=True)
@@ -154,48 +152,63 @@ def misplaced(method: Method, truths: list[tuple[gpd.GeoDataFrame, gpd.GeoDataFr
     return float(np.mean(shares))
 
 
-def row(name: str, label: str, units: gpd.GeoDataFrame, result: Result, share: float | None) -> str:
+def row(name: str, label: str, units: gpd.GeoDataFrame, result: Result) -> str:
     counts = units["value"].to_numpy(float)
     error = np.abs(result.sums(units.geometry) / counts - 1)[counts > 0].max()
     cells = (name, label, f"{result.seconds:.2f}", f"{result.iterations:,}", f"{result.roughness():.3g}")
-    return f"| {' | '.join(cells)} | {error:.0e} | {'' if share is None else f'{share:.1%}'} |"
+    return f"| {' | '.join(cells)} | {error:.0e} |"
 
 
-def table(maps: Path, truth: Path) -> Iterator[str]:
+def installed_methods() -> dict[str, Method]:
     methods: dict[str, Method] = {f"`{name}`": partial(ours, method=name) for name in METHODS}
     if find_spec("tobler") and find_spec("astropy"):
         methods["PySAL `pycno`"] = pysal
     else:
         print("PySAL's tobler, or the astropy that it needs, is not installed: skipped", file=sys.stderr)
+    return methods
+
+
+def accuracy_table(methods: dict[str, Method], truth: Path) -> Iterator[str]:
     fines = [on_plane(path) for path in sorted(truth.glob("*.gpkg"))]
     truths = [(fine, fine.dissolve("parent", aggfunc={"value": "sum"}).reset_index()) for fine in fines]
-    # This also loads the kernels, before anything is timed.
-    shares = {label: misplaced(method, truths) for label, method in methods.items() if truths}
+    yield "| method | misplaced share |"
+    yield "|---|--:|"
+    if truths:
+        for label, method in methods.items():
+            yield f"| {label} | {misplaced(method, truths):.1%} |"
 
-    yield "| map | method | seconds | iterations | roughness | worst mass error | misplaced share |"
-    yield "|---|---|--:|--:|--:|--:|--:|"
+
+def methods_table(methods: dict[str, Method], maps: Path) -> Iterator[str]:
+    yield "| map | method | seconds | iterations | roughness | worst mass error |"
+    yield "|---|---|--:|--:|--:|--:|"
     for name in MAPS:
         units = on_plane(maps / f"{name}.geojson")[["value", "geometry"]]
         results = {label: method(units) for label, method in methods.items()}
         for start in ("`plateau`", "`flow`"):
             results[f"automaton from {start}"] = automaton(units, results[start])
         for label, result in results.items():
-            yield row(name, label, units, result, shares.get(label))
+            yield row(name, label, units, result)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("maps", type=Path)
     parser.add_argument("truth", type=Path)
-    parser.add_argument("--update", type=Path, metavar="PAGE", help="also put the table between its markers")
+    parser.add_argument(
+        "--update", type=Path, metavar="PAGE", help="also put the tables between their markers"
+    )
     given = parser.parse_args()
     warnings.simplefilter("ignore")
-    text = "\n".join(table(given.maps, given.truth))
-    print(text)
-    if given.update:
-        page = given.update.read_text(encoding="utf-8")
-        page = re.sub("(?s)" + ".*".join(MARKERS), lambda _: f"\n{text}\n".join(MARKERS), page)
-        given.update.write_text(page, encoding="utf-8")
+    methods = installed_methods()
+    # Accuracy comes first, so that the kernels are loaded before anything is timed.
+    tables = {"accuracy": accuracy_table(methods, given.truth), "methods": methods_table(methods, given.maps)}
+    for name, rows in tables.items():
+        text = "\n".join(rows)
+        print(text, end="\n\n")
+        if given.update:
+            begin, end = f"<!-- {name}: begin -->", f"<!-- {name}: end -->"
+            before, rest = given.update.read_text(encoding="utf-8").split(begin)
+            given.update.write_text(f"{before}{begin}\n{text}\n{rest[rest.index(end) :]}", encoding="utf-8")
 
 
 if __name__ == "__main__":

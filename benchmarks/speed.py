@@ -1,4 +1,4 @@
-"""Time pycnocli beside its peers, and print the table of docs/performance.md.
+"""Time pycnocli beside its peers, and print the table of docs/method/performance.md.
 
     python benchmarks/speed.py --maps FOLDER --cpp PATH/TO/cartogram
 
@@ -94,7 +94,7 @@ def synthetic(units, vertices_per_side):
 
 @dataclass(frozen=True)
 class Bench:
-    """Each row gives (work, target, what was measured, whether the target holds)."""
+    """Each row gives (work, what was measured)."""
 
     maps: Path | None
     cpp: Path | None
@@ -127,52 +127,39 @@ class Bench:
         found = (
             f"{as_fast(ours.seconds, peer.seconds)}; {ours.megabytes:.0f} MB against {peer.megabytes:.0f} MB"
         )
-        holds = peer.seconds >= 3 * ours.seconds and ours.megabytes < peer.megabytes
-        yield (
-            "cartogram of `us_counties` at 0.01",
-            "3× as fast as cartogram-cpp, in less memory",
-            found,
-            holds,
-        )
+        yield "cartogram of `us_counties` at 0.01, against cartogram-cpp", found
 
     def hard_maps(self):
         for name in ("eu_regions", "world", "singapore"):
             peer, ours = self.peer(name).seconds, self.cartogram(name).seconds
-            yield f"the same for `{name}`", "as fast as cartogram-cpp", as_fast(ours, peer), ours <= peer
+            yield f"the same for `{name}`", as_fast(ours, peer)
 
     def small_map(self):
         peer, ours = self.peer("croatia_covid").seconds, self.cartogram("croatia_covid").seconds
-        yield "the same for `croatia_covid`", "none", as_fast(ours, peer), None
+        yield "the same for `croatia_covid`", as_fast(ours, peer)
 
     def batch(self):
         paths = sorted(self.map("us_counties.geojson").parent.glob("*.geojson"))
         peer = sum(self.peer(path.stem).seconds for path in paths)
         options = ("-c", "value", "--out-dir", "batch", "-j", 1, "--only", "cartogram", "--tolerance", 0.01)
         ours = best(*TOOL, "batch", *paths, *options).seconds
-        yield (
-            f"all {len(paths)} maps in one `batch -j 1`",
-            "3× as fast as cartogram-cpp",
-            as_fast(ours, peer),
-            3 * ours <= peer,
-        )
+        yield f"all {len(paths)} maps in one `batch -j 1`, against cartogram-cpp", as_fast(ours, peer)
 
     def tight(self):
         tight, loose = (self.cartogram("us_counties", tolerance).seconds for tolerance in (1e-6, 0.01))
-        yield "`us_counties` at 1e-6", "2× the time at 0.01", as_long(tight, loose), tight <= 2 * loose
+        yield "`us_counties` at 1e-6, against 0.01", as_long(tight, loose)
 
     def start_up(self):
         ours, floor = self.both(self.map("croatia_covid.geojson")).seconds, self.geopandas()
         dask = "with" if importlib.util.find_spec("dask") else "without"
         yield (
-            f"both outputs for `croatia_covid`, {dask} Dask",
-            "4× `import geopandas`",
+            f"both outputs for `croatia_covid`, {dask} Dask, against `import geopandas`",
             as_long(ours, floor),
-            ours <= 4 * floor,
         )
 
     def help(self):
         ours, floor = best(*TOOL, "--help").seconds, self.geopandas()
-        yield "`--help`", "0.33× `import geopandas`", as_long(ours, floor), 3 * ours <= floor
+        yield "`--help`, against `import geopandas`", as_long(ours, floor)
 
     def api(self):
         if not importlib.util.find_spec("tobler"):
@@ -185,19 +172,13 @@ class Bench:
         ours = best_call(lambda: pycnocli.run(frame, "value", cartogram=False, res=res), MOST_RUNS)
         with contextlib.redirect_stdout(io.StringIO()):
             peer = best_call(lambda: pycno(frame, "value", res, verbose=False), 1)
-        yield (
-            "Croatia's density at 512 cells, by the API",
-            "20× as fast as `pycno`",
-            as_fast(ours, peer),
-            20 * ours <= peer,
-        )
+        yield "Croatia's density at 512 cells, by the API, against `pycno`", as_fast(ours, peer)
 
     def large(self):
         peer = self.peer("us_counties").seconds
         ours = self.both(self.map("fr_communes.gpkg"))
-        found, holds = f"{as_long(ours.seconds, peer)}; {ours.megabytes:,.0f} MB", ours.seconds <= 5 * peer
-        target = "5× cartogram-cpp's `us_counties`; under 4 GB"
-        yield "both outputs for `fr_communes`", target, found, holds and ours.megabytes < 4000
+        found = f"{as_long(ours.seconds, peer)}; {ours.megabytes:,.0f} MB"
+        yield "both outputs for `fr_communes`, against cartogram-cpp's `us_counties`", found
 
     def scaling(self):
         base = synthetic(1_000, 20)
@@ -210,24 +191,14 @@ class Bench:
             small, large = (self.both(path, "--res", res) for path, res in sizes)
             memory = large.megabytes / small.megabytes
             found = f"{as_long(large.seconds, small.seconds)}; {memory:.1f}× the memory"
-            yield (
-                f"ten times the {name}",
-                "12× the time and memory",
-                found,
-                max(large.seconds / small.seconds, memory) <= 12,
-            )
+            yield f"ten times the {name}", found
 
     def first_run(self):
         command = (*TOOL, "run", self.map("us_states.geojson"), "-c", "value")
         cold, warm = (
             once(*command, NUMBA_CACHE_DIR=str(Path("empty_cache").absolute())).seconds for _ in range(2)
         )
-        yield (
-            "the first run, which compiles",
-            "25 s more than a warm one",
-            f"{cold - warm:.1f} s more",
-            cold - warm <= 25,
-        )
+        yield "the first run, which compiles, against a warm one", f"{cold - warm:.1f} s more"
 
 
 ROWS = (
@@ -262,16 +233,15 @@ def main():
     bench = Bench(given.maps, given.cpp and Path(given.cpp).absolute())
     warnings.simplefilter("ignore")
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
-    print("| work | target | measured | holds |\n|---|---|---|---|")
+    print("| work | measured |\n|---|---|")
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         once(*TOOL, "run", synthetic(100, 2), "-c", "value", "--tolerance", 1e-6)  # fills the kernel cache
         for name in given.rows:
             try:
-                for work, target, found, holds in getattr(bench, name)():
-                    verdict = "" if holds is None else "yes" if holds else "**no**"
-                    print(f"| {work} | {target} | {found} | {verdict} |", flush=True)
+                for work, found in getattr(bench, name)():
+                    print(f"| {work} | {found} |", flush=True)
             except AbsentError as absent:
-                print(f"| {name.replace('_', ' ')} | | skipped: no {absent} | |", flush=True)
+                print(f"| {name.replace('_', ' ')} | skipped: no {absent} |", flush=True)
 
 
 if __name__ == "__main__":

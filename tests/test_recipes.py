@@ -1,4 +1,4 @@
-"""The recipes of docs/recipes.md, taken from the page and run."""
+"""The recipes of docs/how-to/pipelines.md, taken from the page and run."""
 
 import os
 import re
@@ -13,7 +13,7 @@ import pytest
 
 from tests.conftest import COUNTS
 
-PAGE = (Path(__file__).parents[1] / "docs" / "recipes.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[1] / "docs" / "how-to" / "pipelines.md").read_text(encoding="utf-8")
 
 
 def recipe(heading):
