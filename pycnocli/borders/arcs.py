@@ -137,10 +137,19 @@ def ranks(sizes: Ints) -> Ints:
     return np.arange(start[-1]) - np.repeat(start[:-1], sizes)
 
 
+def as_complex(xy: Floats) -> np.ndarray:
+    """Rows of (x, y) seen as complex numbers, which compare, sort and subtract as wholes."""
+    return np.ascontiguousarray(xy).view(np.complex128)[:, 0]
+
+
+def as_xy(points: np.ndarray) -> Floats:
+    """The inverse of `as_complex`."""
+    return points.view(np.float64).reshape(-1, 2)
+
+
 def insert_points(xy: Floats, after: Ints, points: Floats) -> Floats:
     """`np.insert` for rows of (x, y), several times faster for seeing them as complex numbers."""
-    old, new = (np.ascontiguousarray(rows).view(np.complex128)[:, 0] for rows in (xy, points))
-    return np.insert(old, after + 1, new).view(np.float64).reshape(-1, 2)
+    return as_xy(np.insert(as_complex(xy), after + 1, as_complex(points)))
 
 
 def weld(shapes: np.ndarray) -> Borders:
@@ -154,7 +163,7 @@ def weld(shapes: np.ndarray) -> Borders:
     parts, part_unit = parts[present], part_unit[present]
     rings, ring_part = shapely.get_rings(parts, return_index=True)
     xy, ring = shapely.get_coordinates(rings, return_index=True)
-    points, vertex = np.unique(xy.view(np.complex128)[:, 0], return_inverse=True)
+    points, vertex = np.unique(as_complex(xy), return_inverse=True)
 
     # One entry for each step round each ring. A ring of a single point keeps one step.
     real = (ring[:-1] == ring[1:]) & (vertex[:-1] != vertex[1:])
@@ -184,7 +193,7 @@ def weld(shapes: np.ndarray) -> Borders:
     walk = np.repeat(stretch[first], steps) + ranks(steps)
     vertices = np.insert(head[walk], offsets(steps)[:-1], tail[stretch[first]])
     return Borders(
-        xy=points[vertices].view(np.float64).reshape(-1, 2),
+        xy=as_xy(points[vertices]),
         arc_start=offsets(steps + 1),
         sides=sides,
         ring_arcs=np.where(backwards, ~arc, arc),

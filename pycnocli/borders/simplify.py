@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 import shapely
 
-from pycnocli.borders.arcs import Borders, offsets, ranks
+from pycnocli.borders.arcs import Borders, as_complex, ranks
 from pycnocli.borders.crossings import clearance, conflicts
-from pycnocli.borders.snapping import as_complex, near_misses_of
+from pycnocli.borders.douglas_peucker import farthest_vertices, refine
+from pycnocli.borders.snapping import near_misses_of
 from pycnocli.kernels import Flags, Floats, Ints
 
 
@@ -16,49 +17,22 @@ def simplify(borders: Borders, distance: float) -> Borders:
 
     Junctions stay, every ring keeps an area, and nothing crosses or changes sides.
     """
-    keep = ~borders.is_edge
-    keep[borders.arc_start[:-1]] = True
+    keep = np.zeros(len(borders.xy), bool)
     gap = clearance(borders.xy)
-    chords = np.flatnonzero(borders.is_edge[keep])
+    tolerance = np.full(len(borders.arc_start) - 1, float(distance))
     while True:
-        _refine(borders.xy, keep, chords, distance)
+        refine(borders, tolerance, keep)
         simple, kept = borders.kept(keep), np.flatnonzero(keep)
         chords = np.flatnonzero(simple.is_edge[:-1] & (np.diff(kept) > 1))
-        farthest, strays = _farthest(borders.xy, kept[chords], kept[chords + 1])
+        farthest, strays = farthest_vertices(borders.xy, kept[chords], kept[chords + 1])
         faulty = _collapsed(simple)
         if not faulty[chords].any():
             faulty[conflicts(simple, simple.xy, gap)[0]] = True
             faulty[_sweeping(borders.xy, simple, kept, chords, strays)] = True
         if not faulty[chords].any():
             return simple
-        restored = farthest[faulty[chords]]
-        keep[restored] = True
-        # Either half of a chord may stray farther than the whole did.
-        chords = np.unique(offsets(keep)[restored][:, None] - [1, 0])
-
-
-def _refine(xy: Floats, keep: Flags, chords: Ints, distance: float) -> None:
-    """Keep more vertices, until these edges between kept ones stray no farther than `distance`."""
-    kept = np.flatnonzero(keep)
-    first, last = kept[chords], kept[chords + 1]
-    while (open_ := last - first > 1).any():
-        first, last = first[open_], last[open_]
-        farthest, strays = _farthest(xy, first, last)
-        far = strays > distance
-        keep[farthest[far]] = True
-        first, last = np.append(first[far], farthest[far]), np.append(farthest[far], last[far])
-
-
-def _farthest(xy: Floats, first: Ints, last: Ints) -> tuple[Ints, Floats]:
-    """Of the vertices between each first and last, the one farthest from their chord, and how far."""
-    points, sizes = as_complex(xy), last - first - 1
-    start, between = offsets(sizes)[:-1], np.repeat(first + 1, sizes) + ranks(sizes)
-    offset = points[between] - np.repeat(points[first], sizes)
-    chord = np.repeat(points[last] - points[first], sizes)
-    fraction = np.clip((offset / np.where(chord == 0, 1, chord)).real, 0, 1)
-    distances = np.abs(offset - fraction * chord)
-    greatest = np.maximum.reduceat(distances, start)
-    return np.maximum.reduceat(np.where(distances == np.repeat(greatest, sizes), between, 0), start), greatest
+        # Either half of a chord may stray farther than the whole did, so the next round refines again.
+        keep[farthest[faulty[chords]]] = True
 
 
 def _collapsed(simple: Borders) -> Flags:

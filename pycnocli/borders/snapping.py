@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pycnocli.borders.arcs import Borders
+from pycnocli.borders.arcs import Borders, as_complex, as_xy
 from pycnocli.borders.rtree import RTree, boxes_around
 from pycnocli.kernels import Flags, Floats, Ints
 
@@ -61,13 +61,8 @@ def snapped(borders: Borders, near: NearMisses) -> tuple[Borders, Flags]:
 
     changed = np.zeros(len(borders.sides), bool)
     changed[borders.arc[merged != points]] = changed[borders.arc[near.edge[chosen]]] = True
-    xy = merged.view(np.float64).reshape(-1, 2)
+    xy = as_xy(merged)
     return borders.moved(xy).split(near.edge[chosen], xy[near.vertex[chosen]]), changed
-
-
-def as_complex(xy: Floats) -> np.ndarray:
-    """As complex numbers, which compare, sort and subtract as wholes."""
-    return np.ascontiguousarray(xy).view(np.complex128)[:, 0]
 
 
 def _merged(points: np.ndarray, these: np.ndarray, those: np.ndarray) -> np.ndarray:

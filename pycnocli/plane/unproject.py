@@ -10,7 +10,7 @@ import pyproj
 import shapely
 from pyproj.exceptions import CRSError
 
-from pycnocli.borders.arcs import Borders
+from pycnocli.borders.arcs import Borders, as_complex
 from pycnocli.borders.grid import Bounds
 from pycnocli.borders.move import Mapping, Move
 from pycnocli.errors import PromiseError, UsageError
@@ -147,7 +147,7 @@ def _cut(borders: Borders, mapping: Mapping, room: int) -> np.ndarray:
 
     def from_greenwich(xy: Floats) -> Floats:
         lon, lat = mapping(xy).T
-        pinned = np.isin(xy[:, 0] + 1j * xy[:, 1], on_seam) | (np.abs(lon) > 180 - 8 * QUANTUM)
+        pinned = np.isin(as_complex(xy), on_seam) | (np.abs(lon) > 180 - 8 * QUANTUM)
         return np.column_stack([np.where(pinned, 180, np.round(lon / QUANTUM) * QUANTUM), lat])
 
     def from_seam(xy: Floats) -> Floats:
@@ -158,7 +158,7 @@ def _cut(borders: Borders, mapping: Mapping, room: int) -> np.ndarray:
         size, off_seam = len(borders.xy), lonlat[:, 0] != 180
         edges = np.flatnonzero(_jumps(borders, lonlat) & off_seam & np.roll(off_seam, -1))
         points = _seam_crossings(borders, edges, mapping)
-        on_seam = np.append(on_seam, points[:, 0] + 1j * points[:, 1])
+        on_seam = np.append(on_seam, as_complex(points))
         borders = borders.split(edges, points)
         lonlat = from_greenwich(borders.xy)
         # No one range of longitudes holds every edge whole, but each edge is whole in one of two.
