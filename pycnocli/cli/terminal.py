@@ -7,12 +7,12 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
-from pathlib import Path
+from contextlib import ExitStack, contextmanager
 from types import FrameType
 from typing import TextIO
 
 from pycnocli.errors import Notices, OutputError, PycnocliError
+from pycnocli.files.streams import disconnect
 from pycnocli.pipeline.progress import Progress
 from pycnocli.text import printable
 
@@ -79,7 +79,7 @@ class Terminal(Progress):
             sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding) + "\n")
             sys.stdout.flush()
         except OSError as error:
-            _disconnect(sys.stdout)
+            disconnect(sys.stdout)
             closed = isinstance(error, BrokenPipeError)
             cause = "the program reading it closed the pipe" if closed else error.strerror
             raise OutputError(f"cannot write standard output: {cause}") from None
@@ -102,7 +102,7 @@ class Terminal(Progress):
                     sys.stderr.write(erase + text + bar)
                     sys.stderr.flush()
             except OSError:  # nobody is listening, which is no reason to lose the result
-                _disconnect(sys.stderr)
+                disconnect(sys.stderr)
 
 
 @contextmanager
@@ -169,10 +169,3 @@ def table(rows: Sequence[Sequence[str]]) -> Iterator[str]:
 
 def _is_terminal(stream: TextIO | None) -> bool:
     return stream is not None and stream.isatty() and os.environ.get("TERM") != "dumb"
-
-
-def _disconnect(stream: TextIO | None) -> None:
-    """Or else Python fails again, with a traceback, when it flushes the stream on its way out."""
-    if stream is not None:
-        with suppress(OSError), Path(os.devnull).open("wb") as nowhere:
-            os.dup2(nowhere.fileno(), stream.fileno())

@@ -17,6 +17,7 @@ from types import TracebackType
 from pycnocli.errors import OutputError, UsageError
 from pycnocli.files.scratch import prefix
 from pycnocli.files.sources import SHAPEFILE_PARTS, input_paths, parts_of
+from pycnocli.files.streams import disconnect
 from pycnocli.text import printable
 
 STDOUT = "-"
@@ -212,9 +213,7 @@ def _send(staged: _Staged) -> None:
             shutil.copyfileobj(content, sys.stdout.buffer)
             sys.stdout.buffer.flush()
         except OSError:
-            # Python would fail again, with a traceback, when it flushes what is left on its way out.
-            with suppress(OSError), Path(os.devnull).open("wb") as nowhere:
-                os.dup2(nowhere.fileno(), sys.stdout.fileno())
+            disconnect(sys.stdout)
             raise
 
 
