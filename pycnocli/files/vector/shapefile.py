@@ -23,12 +23,34 @@ _INDEX_ENTRY_BYTES = 8
 _LANGUAGE_BYTE = 29
 # This language stands for whatever the writer's Windows used, which most often is cp1252.
 _ANSI = 0x57
-_CODE_PAGES = {
-    0x01: 437, 0x02: 850, 0x03: 1252, 0x08: 865, 0x13: 932, 0x1F: 852, 0x26: 866, 0x4D: 936, 0x4E: 949,
-    0x4F: 950, 0x50: 874, 0x58: 1252, 0x59: 1252, 0x64: 852, 0x65: 866, 0x66: 865, 0x67: 861, 0x6A: 737,
-    0x6B: 857, 0x78: 950, 0x79: 949, 0x7A: 936, 0x7B: 932, 0x7C: 874, 0x7D: 1255, 0x7E: 1256, 0xC8: 1250,
-    0xC9: 1251, 0xCA: 1254, 0xCB: 1253, 0xCC: 1257,
-}  # fmt: skip
+# The language bytes that stand for each code page. pyogrio does not tell which one GDAL found.
+_LANGUAGES = {
+    "cp437": (0x01, 0x0B, 0x0D, 0x0F, 0x11, 0x15, 0x18, 0x19, 0x1B),
+    "cp737": (0x6A, 0x86),
+    "cp850": (0x02, 0x0A, 0x0E, 0x10, 0x12, 0x14, 0x16, 0x1A, 0x1D, 0x25, 0x37),
+    "cp852": (0x1F, 0x22, 0x23, 0x40, 0x64, 0x87),
+    "cp857": (0x6B, 0x88),
+    "cp860": (0x24,),
+    "cp861": (0x67,),
+    "cp863": (0x1C, 0x6C),
+    "cp865": (0x08, 0x17, 0x66),
+    "cp866": (0x26, 0x65),
+    "cp874": (0x50, 0x7C),
+    "cp932": (0x13, 0x7B),
+    "cp936": (0x4D, 0x7A),
+    "cp949": (0x4E, 0x79),
+    "cp950": (0x4F, 0x78),
+    "cp1250": (0xC8,),
+    "cp1251": (0xC9,),
+    "cp1252": (0x03, 0x58, 0x59),
+    "cp1253": (0xCB,),
+    "cp1254": (0xCA,),
+    "cp1255": (0x7D,),
+    "cp1256": (0x7E,),
+    "cp1257": (0xCC,),
+    "mac_cyrillic": (0x96,),
+}
+_CODE_PAGES = {language: page for page, languages in _LANGUAGES.items() for language in languages}
 
 
 def check_parts(shp: Path, source: str, notices: Notices) -> None:
@@ -100,7 +122,7 @@ def text_decoder(
 def _detect(raw: list[bytes], shp: Path) -> tuple[str, bool]:
     """The encoding, and whether it is a guess."""
     language = _header(shp.with_suffix(".dbf"))[_LANGUAGE_BYTE]
-    declared = _cpg_encoding(shp) or (f"cp{_CODE_PAGES[language]}" if language in _CODE_PAGES else None)
+    declared = _cpg_encoding(shp) or _CODE_PAGES.get(language)
     # Text in any other encoding is next to never valid UTF-8, so this outweighs a declaration.
     if _fits(raw, "utf-8") and any(decodes(text, "utf-8") for text in raw):
         return "utf-8", declared not in (None, "utf-8")
@@ -116,10 +138,10 @@ def _cpg_encoding(shp: Path) -> str | None:
     cpg = shp.with_suffix(".cpg")
     if cpg.exists():
         name = _header(cpg).decode("ascii", errors="ignore").strip("\0 \t\r\n")
-        name = re.sub(r"^8859-?", "iso8859-", name)
+        name = re.sub(r"^(?:ISO)?[ _-]?8859[ _-]?", "iso8859-", name, flags=re.IGNORECASE)
         name = re.sub(r"^(?:ANSI|OEM)?\s*(\d+)$", r"cp\1", name, flags=re.IGNORECASE)
         try:
-            "a".encode(name)
+            "a".encode(name)  # `lookup` alone would pass codecs that are not for text, such as hex
             return codecs.lookup(name).name
         except (LookupError, ValueError):
             pass
