@@ -20,6 +20,9 @@ COMFORTABLE = 1.9
 HEMISPHERE = np.sqrt(2)  # beyond which the disc stretches shapes by more than 2 : 1
 SAMPLE_CELLS = 64  # across the map; one vertex in each stands for the rest
 MERCATOR_LIMIT = 85.0511287798066  # degrees, at which a web map is square
+NEAR_POLE = 88  # degrees, beyond which a cylindrical plane is stretched too far for a finite difference
+PAST_POLE = 91  # degrees: the pole itself is on the globe, however it is rounded
+RECENTRINGS = 8  # each goes half the way to the middle of the map's box
 FLATTENING = 1 / 298.257223563  # of WGS 84
 EQUATORIAL_RADIUS = 6_378_137.0
 
@@ -94,14 +97,16 @@ def _directions(lonlat: Floats) -> Floats:
 
 def _area_scales(xy: Floats, crs: pyproj.CRS) -> Floats:
     """The scales at those points that are on the globe."""
-    # Next to a pole a cylindrical plane is stretched too far for a finite difference.
-    scales = area_scales(xy, crs, 88)
+    scales = area_scales(xy, crs, NEAR_POLE)
     scales = area_scales(xy, crs) if np.isnan(scales).all() else scales
     return scales[~np.isnan(scales)]
 
 
-def area_scales(xy: Floats, crs: pyproj.CRS, latitude: float = 91) -> Floats:
-    """Area on the plane over area on the ellipsoid; NaN off the globe, or beyond this latitude."""
+def area_scales(xy: Floats, crs: pyproj.CRS, latitude: float = PAST_POLE) -> Floats:
+    """Area on the plane over area on the ellipsoid; NaN off the globe, or beyond this latitude.
+
+    pyproj's `get_factors` measures against the projection's own sphere, as for Web Mercator or Mollweide.
+    """
     side = 100.0  # metres: short beside the Earth, long beside PROJ's rounding
     steps = np.array([[1, 0], [-1, 0], [0, 1], [0, -1]]) * side / 2 / _metres(crs)
     # A datum shift changes no area to speak of, but jumps where PROJ changes from one to another.
@@ -145,7 +150,7 @@ def _azimuthal_centre(lonlat: Floats, area: float) -> tuple[float, float] | None
     directions = _directions(lonlat)
     lon, lat = _place(directions.mean(axis=0))
     # Start where most of the map is, and give way to outliers only as far as they need.
-    for _ in range(8):
+    for _ in range(RECENTRINGS):
         east, north, up = _frame(lon, lat) @ directions.T
         disc = np.column_stack([east, north]) * np.sqrt(2 / np.maximum(1 + up, 1e-9))[:, None]
         radius = np.sqrt(2 - 2 * up.min(initial=1))
@@ -164,10 +169,11 @@ def _azimuthal_centre(lonlat: Floats, area: float) -> tuple[float, float] | None
 def _azimuthal(lon: float, lat: float) -> pyproj.CRS:
     """Lambert's azimuthal equal-area projection, just as GDAL reads it back from GeoTIFF keys."""
     axes = {90: ("SOUTH", "SOUTH"), -90: ("NORTH", "NORTH")}.get(int(lat), ("EAST", "NORTH"))
+    lon, lat = lon + 0, lat + 0  # adding zero turns -0.0 into 0.0
     return pyproj.CRS.from_wkt(
-        f'PROJCS["Lambert azimuthal equal-area at {lon + 0:g}, {lat + 0:g}",{WGS84.to_wkt("WKT1_GDAL")},'
-        f'PROJECTION["Lambert_Azimuthal_Equal_Area"],PARAMETER["latitude_of_center",{lat + 0}],'
-        f'PARAMETER["longitude_of_center",{lon + 0}],PARAMETER["false_easting",0],'
+        f'PROJCS["Lambert azimuthal equal-area at {lon:g}, {lat:g}",{WGS84.to_wkt("WKT1_GDAL")},'
+        f'PROJECTION["Lambert_Azimuthal_Equal_Area"],PARAMETER["latitude_of_center",{lat}],'
+        f'PARAMETER["longitude_of_center",{lon}],PARAMETER["false_easting",0],'
         f'PARAMETER["false_northing",0],UNIT["metre",1,AUTHORITY["EPSG","9001"]],'
         f'AXIS["Easting",{axes[0]}],AXIS["Northing",{axes[1]}]]'
     )
