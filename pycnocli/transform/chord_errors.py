@@ -1,10 +1,13 @@
-"""Which lenses are worth a snap, and snaps that close them without moving a vertex."""
+"""Which chord errors are worth straightening, and the straightenings that do it without moving a vertex.
+
+A chord error is the ground between the curve that a step makes of an edge and the straight chord that
+the cartogram draws. Its size is the share of all points that lie there, and so land in the wrong unit.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -14,32 +17,45 @@ from pycnocli.cartogram.state import Stage
 from pycnocli.kernels import Floats, Ints
 from pycnocli.transform.straightening import QUANTUM, Straightening
 
-SLIPPING = 1e-4  # the share of points in the lenses left open; what snaps miss is a few times that
-# A round closes the lenses that are still so many times the size that matters, with a curve of so many
-# straight spans, which misses 1/spans² of a parabola, and with this margin. A narrow margin crowds points
-# against the border, where later steps lose more of them, so it is for those that fit no other.
-ROUNDS = (
-    *((150, 32, 4.0), (30, 16, 4.0), (6, 8, 4.0), (1, 4, 4.0)),
-    *((20, 32, 1.5), (2, 12, 1.0), (5, 24, 0.5), (3, 20, 0.25), (4, 28, 0.25)),
-    *((8, 44, 1.0), (4, 36, 0.25), (4, 26, 0.1), (4, 30, 0.1)),
-)
-SOUNDINGS = (0.173, 0.477, 0.811)  # fractions of an edge at which a lens is measured, on no round's knots
+# The smallest errors are let be, up to this total size. What straightening misses is a few times that.
+SLIPPING = 1e-4
+# A polyline of n spans misses 1/n² of a parabola, so an error gets more spans the larger it is.
+SPANS = (32, 16, 8, 4)
+WIDE_MARGIN = 4.0  # a narrow band crowds points against the border, where later steps lose more of them
+RETRIES = 6  # the last has a margin of 1/16, where a band is hardly wider than its error
+RETRY_SPANS = 24  # what is left after a first try is no parabola, and needs many
+WORTH_RETRYING = 3  # times the size that is let be; smaller errors are many, and would swell the file
+SOUNDINGS = (0.173, 0.477, 0.811)  # fractions of an edge at which an error is measured, on no round's knots
+AIMS = 5  # tries at finding the point of an edge that lands on a knot
 NEAR_KNOT = 0.2  # of a span: a sample of the curve that is close enough
 TRIM = 1e-3  # of an edge, left out at each end so that the bands of a border do not touch
-SHORTEST = 100  # quanta in an edge that can have a snap
+SHORTEST = 100  # quanta in an edge that can be straightened
 LEAST_GROWTH = 0.05  # of the area in one step, for this estimate
-SHRINKINGS = (0.7, 0.5, 0.0)  # of a lens whose band holds a vertex, where the margin is below 1
+SHRINKINGS = (0.7, 0.5, 0.0)  # of a curve whose band holds a vertex, where the margin is below 1
 
 
 def straightened_steps(stages: Sequence[Stage]) -> list[Step | Straightening]:
-    """The steps of a cartogram, each followed by the snaps that keep points in their units."""
+    """The steps of a cartogram, each followed by the straightenings that keep points in their units."""
     if not stages:
         return []
     every = [_ChordErrors(stage, density) for stage, density in zip(stages, _densities(stages), strict=True)]
-    sizes = np.sort(np.concatenate([lenses.sizes() for lenses in every]))
+    sizes = np.sort(np.concatenate([errors.sizes() for errors in every]))
     left_open = np.searchsorted(np.cumsum(sizes), SLIPPING)
     least = sizes[left_open] if left_open < len(sizes) else np.inf
-    return [step for lenses in every for step in lenses.closed(least)]
+    return [step for errors in every for step in errors.straightened(least)]
+
+
+def _rounds() -> Iterator[tuple[float, int, float]]:
+    """For each round: the errors that it takes, in multiples of the size let be; its spans; its margin.
+
+    First every error is tried in a wide band, the largest first, with twice the spans for four times
+    the size. Those whose band met another or held a vertex are then retried with half the margin each
+    time, and with other knots, since a curve that has been straightened is already right at its own.
+    """
+    for spans in SPANS:
+        yield (spans / SPANS[-1]) ** 2, spans, WIDE_MARGIN
+    for retry in range(RETRIES):
+        yield WORTH_RETRYING, RETRY_SPANS + 2 * retry, WIDE_MARGIN / 2 ** (retry + 1)
 
 
 def _densities(stages: Sequence[Stage]) -> Iterator[Floats]:
@@ -59,7 +75,7 @@ def _densities(stages: Sequence[Stage]) -> Iterator[Floats]:
 
 
 class _ChordErrors:
-    """Those of one stage, as the snaps so far have left them."""
+    """The chord errors of one stage, as the straightenings so far have left them."""
 
     def __init__(self, stage: Stage, density: Floats) -> None:
         self.before, self.after = stage.before, stage.state.borders
@@ -72,13 +88,13 @@ class _ChordErrors:
         self.soundings = images.reshape(-1, len(SOUNDINGS), 2)
 
     def sizes(self) -> Floats:
-        """The share of all points in each lens. A curve to the left of its chord robs the right."""
+        """The share of all points in each error. A curve to the left of its chord robs the right."""
         edges = np.repeat(self.edges, len(SOUNDINGS))
         areas = cross(*self._offsets(edges, self.soundings.reshape(-1, 2))).reshape(-1, len(SOUNDINGS))
         return (np.abs(areas) * np.where(areas > 0, self.density[:, 1:], self.density[:, :1])).mean(axis=1)
 
-    def closed(self, least: float) -> list[Step | Straightening]:
-        """The step, and snaps for the lenses that are larger than `least`."""
+    def straightened(self, least: float) -> list[Step | Straightening]:
+        """The step, and straightenings for the errors that are larger than `least`."""
         large = self.sizes() > least
         self.edges, self.density, self.soundings = (
             self.edges[large],
@@ -86,16 +102,19 @@ class _ChordErrors:
             self.soundings[large],
         )
         sizes = self.sizes()
-        for times, spans, margin in ROUNDS:
+        for times, spans, margin in _rounds():
             chosen = sizes > times * least
-            if chosen.any() and (snap := self._snap(self.edges[chosen], sizes[chosen], spans, margin)):
-                self.steps.append(snap)
-                self.soundings = snap.forward(self.soundings.reshape(-1, 2)).reshape(self.soundings.shape)
+            if not chosen.any():
+                continue
+            if step := self._straightening(self.edges[chosen], sizes[chosen], spans, margin):
+                self.steps.append(step)
+                self.soundings = step.forward(self.soundings.reshape(-1, 2)).reshape(self.soundings.shape)
                 sizes = self.sizes()
-        self.steps = list(map(_without_caches, self.steps))
+        # A copy has the fields alone, which frees the search trees and tables that each step has cached.
+        self.steps = [replace(step) for step in self.steps]  # type: ignore[type-var]
         return self.steps
 
-    def _snap(self, edges: Ints, sizes: Floats, spans: int, margin: float) -> Straightening | None:
+    def _straightening(self, edges: Ints, sizes: Floats, spans: int, margin: float) -> Straightening | None:
         chords = np.hstack([self.after.along(edges, np.full(len(edges), end)) for end in (TRIM, 1 - TRIM)])
         chords, heights = self._rounded(chords), self._rounded(self._heights(edges, spans))
         suspects = np.arange(len(edges))
@@ -120,7 +139,7 @@ class _ChordErrors:
         edges, fractions = np.repeat(edges, spans - 1), wanted.copy()
         length, astray = self.after.lengths[edges], np.arange(len(edges))
         heights, miss = np.empty((2, len(edges)))
-        for _ in range(5):  # a step also slides points along the edge, so aim off by the miss
+        for _ in range(AIMS):  # a step also slides points along the edge, so aim off by the miss
             chord, offset = self._offsets(edges[astray], self._images(edges[astray], fractions[astray]))
             heights[astray] = cross(chord, offset) / length[astray]
             miss[astray] = wanted[astray] - (offset * chord).sum(axis=1) / length[astray] ** 2
@@ -141,7 +160,3 @@ class _ChordErrors:
         """The chords of these edges, and the images, as seen from the tail of each."""
         tail = self.after.xy[edges]
         return self.after.xy[edges + 1] - tail, images - tail
-
-
-def _without_caches(step: Any) -> Any:
-    return replace(step)

@@ -1,8 +1,8 @@
 """The small map that follows a step and lays the true image of each edge on its chord.
 
 A step bends an edge, but the cartogram joins the edge's moved ends with a straight line, so the
-lens between the two changes hands. In a narrow band around the chord, each normal is remapped
-piecewise linearly so that the curve lands on the chord and the band's rim stays where it is.
+ground between the two, the chord error, changes hands. In a narrow band around the chord, each normal
+is remapped piecewise linearly so that the curve lands on the chord and the band's rim stays where it is.
 The bands are disjoint and hold no vertex, so the inverse is exact and no vertex moves.
 """
 
@@ -17,7 +17,7 @@ import shapely
 from pycnocli.borders.rtree import RTree
 from pycnocli.kernels import Floats, Ints
 
-# Of the domain. The numbers of a snap are multiples of it, so that a file holds them exactly in few bytes.
+# Of the domain. Chords and heights are multiples of it, so that a file holds them exactly in few bytes.
 QUANTUM = 2.0**-30
 
 
@@ -25,7 +25,7 @@ QUANTUM = 2.0**-30
 class Straightening:
     chords: Floats  # rows of (x0, y0, x1, y1)
     heights: Floats  # of each curve, to the left of evenly spaced points inside its chord
-    margin: float  # of a band on either side of its lens, over the lens's height
+    margin: float  # how far a band reaches beyond its curve and its chord, over the curve's height
 
     def forward(self, xy: Floats) -> Floats:
         point, band, height, (low, curve, high) = self._locate(xy)
