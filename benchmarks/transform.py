@@ -23,9 +23,11 @@ THROWS = 100_000  # at the map's bounding box; those that hit a unit are kept
 
 def measure(path: str, column: str, file: Path) -> str:
     options, notices = Options(), Notices()
-    source = prepare(read(path, options, notices), [column], options, notices)
-    passes = shared_passes(source, column, options)
-    cartogram = make_cartogram(source, column, passes, options, notices, Progress(), keep_stages=True)
+    source = prepare(read(path, options.input, notices), [column], options.input, notices)
+    passes = shared_passes(source, column, options.flow)
+    cartogram = make_cartogram(
+        source, column, passes, options.flow, options.cartogram, notices, Progress(), keep_stages=True
+    )
     started = time.process_time()
     write_transform(make_transform(source, cartogram), file)
     seconds = time.process_time() - started

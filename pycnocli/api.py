@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import time
 import warnings
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from pycnocli.errors import Notices, PromiseError, PycnocliWarning, UsageError
 from pycnocli.files.crs import parse_crs
 from pycnocli.files.vector.layer import Layer
 from pycnocli.kernels import threads
-from pycnocli.options import Options
+from pycnocli.options import SPECS, Options
 from pycnocli.pipeline.cartogram import Cartogram
 from pycnocli.pipeline.compute import Wanted, compute, failures
 from pycnocli.pipeline.progress import Progress
@@ -26,9 +26,6 @@ if TYPE_CHECKING:
     import pyproj
     from affine import Affine
     from geopandas import GeoDataFrame
-
-# These choose from a file or describe one, and here there is none.
-FILE_OPTIONS = {"layer", "where", "co"}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -68,10 +65,10 @@ def run(
     notices = Notices(settings.strict)
     try:
         with threads(settings.threads):
-            layer = Layer.from_frame(frame, src_crs=settings.src_crs, notices=notices)
-            source = prepare(layer, [str(column)], settings, notices)
+            layer = Layer.from_frame(frame, src_crs=settings.input.src_crs, notices=notices)
+            source = prepare(layer, [str(column)], settings.input, notices, settings.work_crs)
             outcomes = compute(source, Wanted(cartogram, density), settings, notices, Progress())
-        if missed := failures(outcomes, settings, notices):
+        if missed := failures(outcomes):
             raise PromiseError(missed[0])
     finally:
         for message in notices.messages:
@@ -93,10 +90,10 @@ def run(
 
 
 def _options(given: dict[str, Any]) -> Options:
-    known = {each.name for each in fields(Options)} - FILE_OPTIONS
+    known = {name for name, spec in SPECS.items() if spec.in_api}
     for name in sorted(given.keys() - known):
         raise TypeError(f"run() got an unexpected keyword argument {name!r}")
-    return Options(**{name: _plain(name, value) for name, value in given.items() if value is not None})
+    return Options.of(**{name: _plain(name, value) for name, value in given.items() if value is not None})
 
 
 def _plain(name: str, value: Any) -> Any:

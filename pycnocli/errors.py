@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 
 class PycnocliError(Exception):
@@ -36,6 +36,15 @@ class PycnocliWarning(UserWarning):
     """A repair, a guess or a limit of the result, as the Python API gives it."""
 
 
+@dataclass(frozen=True)
+class LayerOptions:
+    """What a message tells the user to give, to say how a file is to be read."""
+
+    layer: str = "--layer"
+    crs: str = "--src-crs"
+    encoding: str = "--encoding"
+
+
 @dataclass
 class Notices:
     """The warnings of one job, kept for its report and passed on as they arise."""
@@ -43,6 +52,11 @@ class Notices:
     strict: bool = False
     listener: Callable[[str], None] | None = None
     messages: list[str] = field(default_factory=list)
+    options: LayerOptions = field(default_factory=LayerOptions)
+
+    def naming(self, options: LayerOptions) -> Notices:
+        """The same notices, for reading a file that has options of its own."""
+        return replace(self, options=options)
 
     def warn(self, message: str) -> None:
         """Tell the user something that they should know about the result."""
@@ -52,7 +66,7 @@ class Notices:
                 self.listener(message)
 
     def warn_or_refuse(self, defect: str, action: str, remedy: str) -> None:
-        """Own up to a repair or a guess, which `--strict` refuses.
+        """Tell of a repair or a guess, which `--strict` refuses.
 
         For example: ("a.shp names no CRS", "assumed WGS 84", "give --src-crs").
         """

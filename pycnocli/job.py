@@ -81,8 +81,7 @@ class Job:
 
     def inputs(self) -> list[str]:
         """Every file that the job reads."""
-        paths = (self.input, self.options.table, self.options.weights, self.options.like)
-        return [path for path in paths if path]
+        return [self.input, *self.options.paths().values()]
 
 
 def default_targets(source: str, folder: Path = Path()) -> Targets:

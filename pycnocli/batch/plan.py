@@ -3,22 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from pycnocli.errors import UsageError
 from pycnocli.job import STANDARD, Job, Targets, default_targets
-from pycnocli.options import Options, flag
+from pycnocli.options import SPECS, Options, flag
 
 OUTPUTS = tuple(each.name for each in fields(Targets))
 # The options that name a file to read.
-FILE_OPTIONS = ("table", "weights", "like")
+FILE_OPTIONS = tuple(name for name, spec in SPECS.items() if spec.is_path)
 STEM = "{stem}"
 
 
 def plan_job(source: str, settings: Mapping[str, Any], folder: Path, only: str | None) -> Job:
-    """The job for one input. `settings` has `columns`, the outputs and the fields of Options."""
+    """The job for one input. `settings` has `columns`, the outputs and the options."""
     options = dict(settings)
     columns = tuple(dict.fromkeys(options.pop("columns")))
     named = {name: path for name in OUTPUTS if (path := options.pop(name, None)) is not None}
@@ -35,7 +35,7 @@ def plan_job(source: str, settings: Mapping[str, Any], folder: Path, only: str |
     if only:
         del targets["density" if only == "cartogram" else "cartogram"]
     placed = Targets(**{name: str(folder / path) for name, path in targets.items()})
-    return Job(source, columns, placed, Options(**options))
+    return Job(source, columns, placed, Options.of(**options))
 
 
 def located(path: str, folder: Path) -> str:
@@ -47,7 +47,6 @@ def with_absolute_paths(job: Job) -> Job:
     """The same job for a process with another working folder."""
     here = Path.cwd()
     targets = {name: located(path, here) for name, path in job.targets.named().items()}
-    files: dict[str, Any] = {
-        name: located(path, here) for name in FILE_OPTIONS if (path := getattr(job.options, name))
-    }
-    return Job(located(job.input, here), job.columns, Targets(**targets), replace(job.options, **files))
+    files = {name: located(path, here) for name, path in job.options.paths().items()}
+    options = Options.of(**job.options.settings() | files)
+    return Job(located(job.input, here), job.columns, Targets(**targets), options)

@@ -52,7 +52,7 @@ def aggregate(
     or .shp; - is standard output.
     """
     with terminal(kernels=False):
-        options = Options(**settings)
+        options = Options.of(**settings)
     with terminal(quiet, verbose, options.strict) as screen:
         from pycnocli.pipeline.aggregate import Zones, aggregate_files
 

@@ -11,7 +11,7 @@ import click
 from pycnocli.cli.options import FILE, field_options, json_option
 from pycnocli.cli.terminal import table, terminal
 from pycnocli.errors import listing
-from pycnocli.options import Options
+from pycnocli.options.input import InputOptions
 from pycnocli.text import excerpt, printable
 
 FIGURES = ("total", "min", "max", "missing", "zeros")
@@ -29,7 +29,7 @@ def inspect(source: str, as_json: bool, **settings: Any) -> None:
     with terminal() as screen:
         from pycnocli.pipeline.inspect import inspect_file
 
-        facts = inspect_file(source, Options(**settings))
+        facts = inspect_file(source, InputOptions(**settings))
         screen.data(json.dumps(facts, indent=2) if as_json else "\n".join(map(printable, _lines(facts))))
 
 

@@ -1,4 +1,4 @@
-"""Options that several commands share. Each parameter is named after its field of `Options`."""
+"""Options that several commands share. Each is declared in `pycnocli.options`."""
 
 from __future__ import annotations
 
@@ -7,50 +7,15 @@ from typing import Any, TypeVar
 
 import click
 
-from pycnocli.options import CHOICES, Options, flag
+from pycnocli.options import DEFAULTS, SPECS, flag
+from pycnocli.options.cartogram import CartogramOptions, FlowOptions
+from pycnocli.options.density import DensityOptions
+from pycnocli.options.input import InputOptions
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Completes file names in a shell, and leaves every check to the pipeline, whose status is 1 and not 2.
 FILE = click.Path(readable=False, allow_dash=True)
-
-# For each field of Options: its metavar, its type and its help.
-_FIELDS: dict[str, tuple[str | None, Any, str]] = {
-    "layer": ("NAME", str, "The layer of a file that has several."),
-    "where": ("SQL", str, "Use only the features that meet this condition."),
-    "src_crs": ("CRS", str, "The CRS of a file that names none, or a wrong one."),
-    "encoding": ("NAME", str, "Of the attributes and the table, where detection fails."),
-    "table": ("FILE", FILE, "Take the column from this CSV, TSV or xlsx table."),
-    "join": ("KEY[=TABLE_KEY]", str, "The column that matches features to the table's rows."),
-    "missing": (None, str, "A unit with no value. With keep, it keeps its area and is nodata in the raster."),
-    "strict": (None, bool, "Fail on anything that would be repaired or guessed."),
-    "tolerance": ("X", float, "Largest relative area error of any unit."),
-    "grid": ("N", int, "Cells on the long side of the flow grid."),
-    "blur": ("CELLS", float, "Width of the first Gaussian blur.  [default: chosen for the grid]"),
-    "max_iterations": ("N", int, "Most passes to take."),
-    "best_effort": (None, bool, "Write the best valid cartogram even if it misses the tolerance."),
-    "threads": ("N", int, "Threads to compute with.  [default: the usable cores]"),
-    "zero_area": ("X", float, "A unit with the value 0 shrinks to about this share of its own area."),
-    "min_share": ("X", float, "Raise values below this share of the total, in the cartogram only."),
-    "work_crs": ("CRS", str, "The plane on which areas are equalised, such as EPSG:3857 for a web map."),
-    "dst_crs": ("CRS", str, "The CRS that the cartogram is written in; 'work' is the plane itself."),
-    "simplify": ("METRES", float, "Simplify shared borders before solving, in the cartogram only."),
-    "km2_per_count": ("X", float, "A fixed scale, so that several cartograms compare."),
-    "inset_by": ("COLUMN", str, "Solve each group by itself, and lay them out side by side at one scale."),
-    "res": ("METRES", float, "Cell size.  [default: 1,024 to 4,096 cells on the long side]"),
-    "bounds": ("W S E N", (float, float, float, float), "Write only this window, in the input's CRS."),
-    "like": ("RASTER", FILE, "Write on the exact grid of this raster."),
-    "units": (None, str, "Count per km², or count per cell."),
-    "method": (
-        None,
-        str,
-        "The Jacobian of the cartogram; Tobler's smoothest surface; the same, started from flow; "
-        "or the choropleth.",
-    ),
-    "weights": ("RASTER", FILE, "Spread counts in proportion to this raster."),
-    "outside": (None, str, "What the cells outside every unit hold."),
-    "co": ("NAME=VALUE", str, "A GDAL creation option; repeatable."),
-}
 
 
 class Option(click.Option):
@@ -86,21 +51,23 @@ def together(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
 
 
 def field_options(*names: str, section: str = "Options") -> Callable[[F], F]:
-    """The options for these fields of `Options`, with its defaults."""
+    """The options of these names, as they are declared."""
     return together(*(_field_option(name, section) for name in names))
 
 
 def _field_option(name: str, section: str) -> Callable[[F], F]:
-    metavar, kind, text = _FIELDS[name]
-    default = getattr(Options, name)
-    settings: dict[str, Any] = {"type": click.Choice(CHOICES[name]) if name in CHOICES else kind}
+    spec, default = SPECS[name], DEFAULTS[name]
+    kind = click.Choice(spec.choices) if spec.choices else FILE if spec.is_path else spec.kind
+    settings: dict[str, Any] = {"type": kind}
     if kind is bool:
         settings = {"is_flag": True}
     elif isinstance(default, tuple):
         settings["multiple"] = True
     elif default is not None:
         settings |= {"default": default, "show_default": True}
-    return click.option(flag(name), cls=Option, section=section, metavar=metavar, help=text, **settings)
+    return click.option(
+        flag(name), cls=Option, section=section, metavar=spec.metavar, help=spec.help, **settings
+    )
 
 
 def column_option(command: F) -> F:
@@ -117,19 +84,16 @@ def column_option(command: F) -> F:
 
 
 def input_options(command: F) -> F:
-    names = ("layer", "where", "src_crs", "encoding", "table", "join", "missing", "strict")
-    return field_options(*names, section="Input")(command)
+    return field_options(*InputOptions.specs(), "strict", section="Input")(command)
 
 
 def cartogram_options(command: F) -> F:
-    solver = ("tolerance", "grid", "blur", "max_iterations", "best_effort", "threads")
-    shape = ("zero_area", "min_share", "work_crs", "dst_crs", "simplify", "km2_per_count", "inset_by")
-    return field_options(*solver, *shape, section="Cartogram")(command)
+    names = (*CartogramOptions.specs(), "work_crs", *FlowOptions.specs(), "threads")
+    return field_options(*names, section="Cartogram")(command)
 
 
 def density_options(command: F) -> F:
-    names = ("res", "bounds", "like", "units", "method", "weights", "outside", "co")
-    return field_options(*names, section="Density")(command)
+    return field_options(*DensityOptions.specs(), section="Density")(command)
 
 
 def verbosity_options(command: F) -> F:

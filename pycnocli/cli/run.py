@@ -68,7 +68,7 @@ def run(source: str, columns: tuple[str, ...], quiet: bool, verbose: bool, **set
     """
     with terminal(kernels=False):
         targets = Targets(**{name: settings.pop(name) for name in OUTPUTS})
-        job = Job(source, columns, targets, Options(**settings)).with_default_targets()
+        job = Job(source, columns, targets, Options.of(**settings)).with_default_targets()
     with terminal(quiet, verbose, job.options.strict) as screen:
         from pycnocli.pipeline.run import run_job
 

@@ -41,7 +41,7 @@ def warp(transform: str, source: str, output: str, inverse: bool, quiet: bool, *
     standard input. OUTPUT is GeoJSON, or by extension .gpkg, .fgb or .shp; - is standard output.
     """
     with terminal(kernels=False):
-        options = Options(**settings)
+        options = Options.of(**settings)
         if not output:
             raise UsageError("OUTPUT is empty; give the path of a file, or - for standard output")
     with terminal(quiet, strict=options.strict) as screen:

@@ -28,7 +28,6 @@ MAX_LONGITUDE = 400
 # Rounding and resampling leave vertices slightly beyond the poles.
 MAX_LATITUDE = 90.01
 
-_REMEDY = "give the true CRS with --src-crs, such as --src-crs EPSG:32633"
 # PROJ opens the files that these parameters name.
 _FILE_REFERENCE = re.compile(r"""(init|grids|file)\s*=\s*[^\s,]*[/\\]|PARAMETERFILE\[[^\]]*[/\\]""", re.I)
 
@@ -66,35 +65,44 @@ def resolve_crs(
     `lonlat_by_default` is for GeoJSON, where WGS 84 is the rule and no guess. Shapes that need not be
     `on_earth`, as a scaled cartogram is not, may lie anywhere in a projected CRS.
     """
-    crs = _declared_crs(declared, source) if src_crs is None else parse_crs(src_crs)
+    option = notices.options.crs
+    crs = _declared_crs(declared, source, option) if src_crs is None else parse_crs(src_crs, option)
     boxes = shapely.bounds(shapes[~shapely.is_missing(shapes)])
     if not len(boxes):
         return crs or pyproj.CRS(WGS84)
     if crs is None:
         if not _could_be_lonlat(boxes):
-            raise InputError(f"{source} names no CRS, and {_not_lonlat(boxes)}; {_REMEDY}")
+            raise InputError(f"{source} names no CRS, and {_not_lonlat(boxes)}; {_remedy(option)}")
         if not lonlat_by_default:
-            action = "assumed WGS 84 longitude and latitude (--src-crs changes that)"
-            notices.warn_or_refuse(f"{source} names no CRS", action, "give --src-crs")
+            action = f"assumed WGS 84 longitude and latitude ({option} changes that)"
+            notices.warn_or_refuse(f"{source} names no CRS", action, f"give {option}")
         return pyproj.CRS(WGS84)
     claim = f"{source} is said to be in {excerpt(crs.name)}"
     if crs.is_geographic:
         if not _could_be_lonlat(boxes * math.degrees(crs.axis_info[0].unit_conversion_factor)):
-            raise InputError(f"{claim}, but {_not_lonlat(boxes)}; {_REMEDY}")
+            raise InputError(f"{claim}, but {_not_lonlat(boxes)}; {_remedy(option)}")
     elif on_earth:
         _check_projected(boxes, crs, claim, notices, insisted=src_crs is not None)
     return crs
 
 
-def _declared_crs(declared: Any, source: str) -> pyproj.CRS | None:
+def _remedy(option: str) -> str:
+    return f"give the true CRS with {option}, such as {option} EPSG:32633"
+
+
+def _declared_crs(declared: Any, source: str, option: str) -> pyproj.CRS | None:
     if declared is None:
         return None
     if isinstance(declared, str) and _FILE_REFERENCE.search(declared):
-        raise InputError(f"{source} has a CRS that refers to another file, which is not opened; {_REMEDY}")
+        raise InputError(
+            f"{source} has a CRS that refers to another file, which is not opened; {_remedy(option)}"
+        )
     try:
         crs = pyproj.CRS.from_user_input(declared)
     except (ProjError, UnicodeError):
-        raise InputError(f"{source} names a CRS that is not known, {quoted(declared)}; {_REMEDY}") from None
+        raise InputError(
+            f"{source} names a CRS that is not known, {quoted(declared)}; {_remedy(option)}"
+        ) from None
     # A GeoPackage has placeholders for "no CRS".
     return None if crs.name.lower().startswith("undefined") else _horizontal(crs)
 
@@ -123,16 +131,19 @@ def _check_projected(
     boxes: NDArray[np.float64], crs: pyproj.CRS, claim: str, notices: Notices, *, insisted: bool
 ) -> None:
     """Object to a projected CRS that puts the map where nobody would use it."""
+    option = notices.options.crs
     some = boxes[:: max(1, len(boxes) // 500)]
     x, y = (some[:, :2] / 2 + some[:, 2:] / 2).T
     try:
         projection = pyproj.Proj(crs)
         lon, lat = projection(x, y, inverse=True)
     except ProjError:
-        raise InputError(f"{claim}, which PROJ cannot convert to longitude and latitude; {_REMEDY}") from None
+        raise InputError(
+            f"{claim}, which PROJ cannot convert to longitude and latitude; {_remedy(option)}"
+        ) from None
     on_earth = np.isfinite(lon) & np.isfinite(lat)
     if on_earth.mean() < 0.5:
-        raise InputError(f"{claim}, but its coordinates are then nowhere on Earth; {_REMEDY}")
+        raise InputError(f"{claim}, but its coordinates are then nowhere on Earth; {_remedy(option)}")
     lon, lat = lon[on_earth], lat[on_earth]
 
     # Whole numbers near the origin are a schematic grid rather than degrees.
@@ -142,13 +153,13 @@ def _check_projected(
         defect = f"{claim}, but then lies {round(distance, -2):,.0f} km outside that CRS's area of use"
         scale = float(np.median(projection.get_factors(lon, lat).areal_scale))
         if not insisted and not 1 / ABSURD_AREA_SCALE < scale < ABSURD_AREA_SCALE:
-            raise InputError(f"{defect}; {_REMEDY}")
+            raise InputError(f"{defect}; {_remedy(option)}")
     else:
         return
     if insisted:
-        notices.warn(f"{defect}; check --src-crs")
+        notices.warn(f"{defect}; check {option}")
     else:
-        notices.warn_or_refuse(defect, "used it all the same (--src-crs changes that)", "give --src-crs")
+        notices.warn_or_refuse(defect, f"used it all the same ({option} changes that)", f"give {option}")
 
 
 def _km_outside(crs: pyproj.CRS, lon: NDArray[np.float64], lat: NDArray[np.float64]) -> float:

@@ -1,4 +1,4 @@
-"""Turn bytes into text: by what the file declares, else by a guess that the caller owns up to."""
+"""Turn bytes into text: by what the file declares, else by a guess that the caller warns of."""
 
 from __future__ import annotations
 
@@ -67,7 +67,9 @@ def guess_code_page(data: bytes) -> str:
     return "cp1252" if decodes(data, "cp1252") else "latin-1"
 
 
-def decode(data: bytes, source: str, encoding: str | None) -> tuple[str, str | None]:
+def decode(
+    data: bytes, source: str, encoding: str | None, option: str = "--encoding"
+) -> tuple[str, str | None]:
     """The text of a file, and the name of its encoding if that was a guess."""
     known = evident_encoding(data) or (encoding and check_encoding(encoding))
     try:
@@ -76,7 +78,7 @@ def decode(data: bytes, source: str, encoding: str | None) -> tuple[str, str | N
         if known:
             raise InputError(
                 f"{source} is not valid {known.removesuffix('-sig')} at byte {error.start:,}; "
-                "check that it is complete, or give the right --encoding"
+                f"check that it is complete, or give {option}"
             ) from None
     # One byte that was pasted in from elsewhere must not garble all the rest.
     text = data.decode(errors="surrogateescape")
@@ -92,8 +94,9 @@ def warn_of_guess(source: str, guess: str, text: str, notices: Notices) -> None:
     if letter := re.search(r"[^\x00-\x7f]", text):
         before = re.findall(r"\w*$", text[max(0, letter.start() - 20) : letter.start()])[0]
         after = re.findall(r"^\w*", text[letter.end() : letter.end() + 20])[0]
+        word, option = quoted(before + letter[0] + after), notices.options.encoding
         notices.warn_or_refuse(
             f"{source} does not state its true encoding",
-            f"read it as {guess}, which gives {quoted(before + letter[0] + after)} (--encoding changes that)",
-            "give --encoding",
+            f"read it as {guess}, which gives {word} ({option} changes that)",
+            f"give {option}",
         )

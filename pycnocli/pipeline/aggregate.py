@@ -10,8 +10,9 @@ import numpy as np
 import shapely
 
 from pycnocli.cartogram.flow.passes import DENSITY_PASSES
+from pycnocli.density.estimate import needs_passes
 from pycnocli.density.zones import PROJECTED_SLIVER, ROUNDED_SLIVER, Overlaps, overlay
-from pycnocli.errors import InputError, Notices, PycnocliError, UsageError, counted, listing
+from pycnocli.errors import InputError, LayerOptions, Notices, UsageError, counted, listing
 from pycnocli.files.atomic import Outputs
 from pycnocli.files.column_names import free_name
 from pycnocli.files.vector.layer import Layer
@@ -20,14 +21,17 @@ from pycnocli.files.vector.write import write_layer
 from pycnocli.job import STANDARD
 from pycnocli.kernels import Floats, threads
 from pycnocli.options import Options
+from pycnocli.options.cartogram import FlowOptions
+from pycnocli.options.density import DensityOptions
 from pycnocli.pipeline.cartogram import shared_passes
 from pycnocli.pipeline.choose_grid import choose_grid
-from pycnocli.pipeline.estimate import estimate_density, needs_passes
+from pycnocli.pipeline.density import estimate_column
 from pycnocli.pipeline.progress import Progress
 from pycnocli.pipeline.source import Source, prepare, read
 from pycnocli.plane.project import onto_plane
 from pycnocli.text import quoted
 
+ZONE_OPTIONS = LayerOptions("--zones-layer", "--zones-crs", "a .cpg file or a UTF-8 copy")
 NEGLIGIBLE = 1e-12  # of the total: rounding, and not worth a warning
 
 
@@ -59,13 +63,15 @@ def aggregate_files(
     if not output:
         raise UsageError("OUTPUT is empty; give the path of a file")
     with Outputs() as outputs, threads(options.threads):
-        outputs.check_writable([output], [path, zones.path, options.table, options.weights])
+        outputs.check_writable([output], [path, zones.path, *options.paths().values()])
         progress.phase("reading", 0.0)
-        layer = _read_zones(zones, options, notices)
-        source = prepare(read(path, options, notices), columns, options, notices)
+        layer = read_layer(
+            zones.path, layer=zones.layer, src_crs=zones.crs, notices=notices.naming(ZONE_OPTIONS)
+        )
+        source = prepare(read(path, options.input, notices), columns, options.input, notices)
         names = _new_names(layer, list(source.counts), notices)
         moved = []
-        for column, sums in aggregate(source, layer, options, notices, progress).items():
+        for column, sums in aggregate(source, layer, options.density, notices, progress).items():
             layer = layer.with_column(names[column], sums)
             moved.append(
                 Moved(names[column], float(np.nansum(source.counts[column])), float(np.nansum(sums)))
@@ -76,7 +82,7 @@ def aggregate_files(
 
 
 def aggregate(
-    source: Source, zones: Layer, options: Options, notices: Notices, progress: Progress
+    source: Source, zones: Layer, options: DensityOptions, notices: Notices, progress: Progress
 ) -> dict[str, Floats]:
     """Each column's count in each zone. NaN where a zone has no shape, or meets only units with no value."""
     raster = choose_grid(source, options, notices)
@@ -87,8 +93,12 @@ def aggregate(
     result = {}
     for column, counts in source.counts.items():
         progress.phase("density", 0.4)
-        passes = list(islice(shared_passes(source, column, options), DENSITY_PASSES * needs_passes(options)))
-        estimate = estimate_density(source, column, raster, passes, options, notices)
+        passes = list(
+            islice(
+                shared_passes(source, column, FlowOptions()), DENSITY_PASSES * needs_passes(options.method)
+            )
+        )
+        estimate = estimate_column(source, column, raster, passes, options.method, notices)
         # The plateau's border cells are averages; the weighting by area that it stands for is exact.
         density = np.array(estimate.capacity if options.method == "plateau" else estimate.surface.mass)
         shares, outside = overlaps.shares(raster.grid, density)
@@ -103,20 +113,6 @@ def aggregate(
         _account(source, column, overlaps, amounts, outside, notices)
         result[column] = sums
     return result
-
-
-def _read_zones(zones: Zones, options: Options, notices: Notices) -> Layer:
-    """Read as any map is, but with messages that name the options for the zones."""
-
-    def reworded(message: str) -> str:
-        message = message.replace("--layer", "--zones-layer").replace("--src-crs", "--zones-crs")
-        return message.replace("--encoding", "a .cpg file or a UTF-8 copy")
-
-    own = Notices(options.strict, lambda message: notices.warn(reworded(message)))
-    try:
-        return read_layer(zones.path, layer=zones.layer, src_crs=zones.crs, notices=own)
-    except PycnocliError as error:
-        raise type(error)(reworded(str(error))) from None
 
 
 def _new_names(zones: Layer, columns: Sequence[str], notices: Notices) -> dict[str, str]:

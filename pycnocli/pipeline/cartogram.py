@@ -16,12 +16,13 @@ from pycnocli.borders.simplify import simplify
 from pycnocli.cartogram.domain import Domain
 from pycnocli.cartogram.flow.passes import flow_passes
 from pycnocli.cartogram.goal import Goal, raised
+from pycnocli.cartogram.insets.groups import Group, SolvedGroup, laid_out
 from pycnocli.cartogram.solve import stages
 from pycnocli.cartogram.state import Stage, State
 from pycnocli.errors import InputError, Notices, PromiseError, counted, listing
 from pycnocli.kernels import Floats
-from pycnocli.options import Options
-from pycnocli.pipeline.insets import Group, SolvedGroup, groups_of, laid_out, whole_map
+from pycnocli.options.cartogram import CartogramOptions, FlowOptions
+from pycnocli.pipeline.insets import groups_of, whole_map
 from pycnocli.pipeline.progress import Progress
 from pycnocli.pipeline.source import Source
 from pycnocli.plane.plane import Plane
@@ -43,54 +44,58 @@ class Cartogram:
     errors: Floats
     max_area_error: float
     history: list[dict[str, Any]]  # the figures of each step, for the report
-    parts: list[SolvedGroup]  # one for each group of --inset-by, the largest first; or the whole map
-    failure: str | None  # why the tolerance is missed, and what to try
+    groups: list[SolvedGroup]  # one for each group of --inset-by, the largest first; or the whole map
+    converged: bool
+    failure: str | None  # why the tolerance is missed and what to try, unless --best-effort accepts that
 
     @property
     def plane(self) -> Plane:
-        return self.parts[0].group.plane
+        return self.groups[0].group.plane
 
     @property
     def stages(self) -> list[Stage]:
-        return self.parts[0].stages
+        return self.groups[0].stages
 
 
-def shared_passes(source: Source, column: str, options: Options) -> Iterator[Stage]:
+def shared_passes(source: Source, column: str, flow: FlowOptions) -> Iterator[Stage]:
     """The flow passes on the unaltered input, which the density comes from."""
-    goal = Goal.of(source.counts[column], source.borders.areas, Options.zero_area)
-    return flow_passes(_start(source, whole_map(source), source.borders, goal), options.grid, options.blur)
+    goal = Goal.of(source.counts[column], source.borders.areas, CartogramOptions.zero_area)
+    return flow_passes(_start(source, whole_map(source), source.borders, goal), flow.grid, flow.blur)
 
 
 def make_cartogram(
     source: Source,
     column: str,
     passes: Iterable[Stage],
-    options: Options,
+    flow: FlowOptions,
+    options: CartogramOptions,
     notices: Notices,
     progress: Progress,
     keep_stages: bool = False,
 ) -> Cartogram:
     counts = _counts(source, column, options.min_share, notices)
     goal = Goal.of(counts, source.borders.areas, options.zero_area)
-    groups = groups_of(source, goal.targets, options)
+    groups = groups_of(source, goal.targets, options.inset_by)
     plane = groups[0].plane
     # Insets are not where they are on the globe, so longitudes and latitudes would mislead.
     crs = output_crs(plane, options.dst_crs or ("work" if options.inset_by else None))
     km2 = plane.metres**2 / 1e6
     growth = _growth(source, goal, options)
-    shared = Goal.of(source.counts[column], source.borders.areas, Options.zero_area)
+    shared = Goal.of(source.counts[column], source.borders.areas, CartogramOptions.zero_area)
     unaltered = len(groups) == 1 and not options.simplify and np.array_equal(goal.targets, shared.targets)
-    solved = [
-        _solve(source, group, goal, passes if unaltered else None, options, progress, keep_stages)
+    results = [
+        _solve(source, group, goal, passes if unaltered else None, flow, options, progress, keep_stages)
         for group in groups
     ]
-    parts, histories = (list(each) for each in zip(*solved, strict=True))
+    solved, histories = (list(each) for each in zip(*results, strict=True))
 
-    borders = parts[0].borders
-    if options.km2_per_count or len(parts) > 1:
+    borders = solved[0].borders
+    if options.km2_per_count or len(solved) > 1:
         goal = replace(goal, targets=growth * source.km2 / km2 * goal.targets)
-        parts = [part.scaled(goal) for part in parts]
-        parts, borders = laid_out(parts, source) if len(parts) > 1 else (parts, borders.moved(parts[0].xy))
+        solved = [each.scaled(goal) for each in solved]
+        solved, borders = (
+            laid_out(solved, source.borders) if len(solved) > 1 else (solved, borders.moved(solved[0].xy))
+        )
 
     shapes = unproject_map(borders, plane, crs, _room(source, borders))
     if len(flawed := invalid_or_overlapping(shapes)):
@@ -100,9 +105,14 @@ def make_cartogram(
         )
     on_plane = shapes if crs == plane.crs else shapely.transform(shapes, lambda xy: plane.project(xy, crs))
     areas = shapely.area(on_plane)
-    failure = _failure(source, column, goal, areas, max(map(len, histories)), options)
+    converged, failure = goal.shortfall(areas, options.tolerance) <= 1, None
+    if not converged:
+        failure = _complaint(source, column, goal, areas, max(map(len, histories)), options)
+        if options.best_effort:
+            notices.warn(failure)
+            failure = None
     figures = (areas * km2, goal.errors(areas), goal.worst(areas))
-    return Cartogram(shapes, crs, borders, *figures, list(chain(*histories)), parts, failure)
+    return Cartogram(shapes, crs, borders, *figures, list(chain(*histories)), solved, converged, failure)
 
 
 def _solve(
@@ -110,7 +120,8 @@ def _solve(
     group: Group,
     goal: Goal,
     passes: Iterable[Stage] | None,
-    options: Options,
+    flow: FlowOptions,
+    options: CartogramOptions,
     progress: Progress,
     keep_stages: bool,
 ) -> tuple[SolvedGroup, list[dict[str, Any]]]:
@@ -123,7 +134,7 @@ def _solve(
         borders = simplify(borders, options.simplify / group.plane.metres)
     state = _start(source, group, borders, goal)
     if passes is None:
-        passes = flow_passes(state, options.grid, options.blur)
+        passes = flow_passes(state, flow.grid, flow.blur)
 
     tolerance = MARGIN * options.tolerance
     first = least = goal.shortfall(borders.areas, tolerance)
@@ -131,7 +142,7 @@ def _solve(
     kept: list[Stage] = []
     steps = 0
     for stage in islice(
-        stages(state, passes, options.grid, tolerance), options.max_iterations if least > 1 else 0
+        stages(state, passes, flow.grid, tolerance), options.max_iterations if least > 1 else 0
     ):
         areas = stage.state.borders.areas
         history.append(_figures(stage, goal))
@@ -145,7 +156,7 @@ def _solve(
     return SolvedGroup(group, state.domain, borders, kept[:steps]), history
 
 
-def _growth(source: Source, goal: Goal, options: Options) -> float:
+def _growth(source: Source, goal: Goal, options: CartogramOptions) -> float:
     """The factor by which --km2-per-count changes the map's area."""
     if not options.km2_per_count:
         return 1.0
@@ -200,11 +211,9 @@ def _line(number: int, figures: dict[str, Any]) -> str:
     return f"pass {number:3}  {what:16} worst area error {figures['max_area_error']:.2e}"
 
 
-def _failure(
-    source: Source, column: str, goal: Goal, areas: Floats, steps: int, options: Options
-) -> str | None:
-    if goal.shortfall(areas, options.tolerance) <= 1:
-        return None
+def _complaint(
+    source: Source, column: str, goal: Goal, areas: Floats, steps: int, options: CartogramOptions
+) -> str:
     misses, errors = goal.misses(areas, options.tolerance), goal.errors(areas)
     worst = np.argsort(-misses, kind="stable")[: max(np.count_nonzero(misses > 1), 1)]
     named = listing(f"{source.label(unit)} by {errors[unit]:+.2g}" for unit in worst[:3].tolist())
@@ -216,5 +225,5 @@ def _failure(
     return (
         f"the cartogram of {quoted(column)} misses --tolerance {options.tolerance:g} after pass {steps}, "
         f"in {counted(len(worst), 'unit')}, worst {named}; "
-        f"try {remedy}, a looser --tolerance, or --best-effort"
+        f"try {remedy}, a looser --tolerance{'' if options.best_effort else ', or --best-effort'}"
     )

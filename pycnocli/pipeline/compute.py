@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from itertools import chain, islice
 
 from pycnocli.cartogram.flow.passes import DENSITY_PASSES
+from pycnocli.density.estimate import needs_passes
 from pycnocli.errors import Notices
 from pycnocli.options import Options
 from pycnocli.pipeline.cartogram import Cartogram, make_cartogram, shared_passes
 from pycnocli.pipeline.choose_grid import choose_grid
 from pycnocli.pipeline.density import Density, make_density
-from pycnocli.pipeline.estimate import needs_passes
 from pycnocli.pipeline.progress import Progress
 from pycnocli.pipeline.source import Source
 from pycnocli.plane.unproject import output_crs
@@ -35,33 +35,27 @@ class Outcome:
 def compute(
     source: Source, wanted: Wanted, options: Options, notices: Notices, progress: Progress
 ) -> dict[str, Outcome]:
-    output_crs(source.plane, options.dst_crs)  # refuses a wrong one before the work
-    raster = choose_grid(source, options, notices) if wanted.density else None
+    output_crs(source.plane, options.cartogram.dst_crs)  # refuses a wrong one before the work
+    raster = choose_grid(source, options.density, notices) if wanted.density else None
     outcomes = {}
     for column in source.counts:
-        passes = shared_passes(source, column, options)
+        passes = shared_passes(source, column, options.flow)
         cartogram = density = None
         progress.phase("flow passes", 0.15)
-        first = list(islice(passes, DENSITY_PASSES if raster and needs_passes(options) else 0))
+        first = list(islice(passes, DENSITY_PASSES if raster and needs_passes(options.density.method) else 0))
         passes = chain(first, passes)
         if wanted.cartogram:
-            cartogram = make_cartogram(source, column, passes, options, notices, progress, wanted.stages)
+            cartogram = make_cartogram(
+                source, column, passes, options.flow, options.cartogram, notices, progress, wanted.stages
+            )
         if raster:
             progress.phase("density", 0.7)
-            density = make_density(source, column, raster, first, options, notices)
+            density = make_density(source, column, raster, first, options.density, notices)
         outcomes[column] = Outcome(cartogram, density)
     return outcomes
 
 
-def failures(outcomes: dict[str, Outcome], options: Options, notices: Notices) -> list[str]:
-    """The promises that are missed. With --best-effort, a missed tolerance is only a warning."""
-    missed = []
-    for outcome in outcomes.values():
-        if outcome.cartogram and outcome.cartogram.failure:
-            if options.best_effort:
-                notices.warn(outcome.cartogram.failure.replace(", or --best-effort", ""))
-            else:
-                missed.append(outcome.cartogram.failure)
-        if outcome.density and outcome.density.failure:
-            missed.append(outcome.density.failure)
-    return missed
+def failures(outcomes: dict[str, Outcome]) -> list[str]:
+    """The promises that are missed."""
+    results = [result for outcome in outcomes.values() for result in (outcome.cartogram, outcome.density)]
+    return [result.failure for result in results if result and result.failure]

@@ -11,17 +11,16 @@ from numpy.typing import NDArray
 
 from pycnocli.borders.grid import Grid
 from pycnocli.cartogram.state import Stage
+from pycnocli.density.estimate import Estimate, estimate_density
 from pycnocli.density.grids.alignment import cropped
 from pycnocli.density.grids.raster_grid import RasterGrid
+from pycnocli.density.promise import MASS_TOLERANCE, helpful_res, mass_errors, promised
 from pycnocli.density.roughness import roughness
 from pycnocli.errors import InputError, Notices, counted, listing
 from pycnocli.kernels import Flags, Floats, Ints
-from pycnocli.options import Options
-from pycnocli.pipeline.estimate import Estimate, estimate_density
+from pycnocli.options.density import DensityOptions
 from pycnocli.pipeline.source import Source
 from pycnocli.text import quoted
-
-MASS_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -40,15 +39,29 @@ class Density:
     failure: str | None
 
 
+def estimate_column(
+    source: Source, column: str, raster: RasterGrid, passes: Sequence[Stage], method: str, notices: Notices
+) -> Estimate:
+    def warn(units: Ints) -> None:
+        names = listing(map(source.label, units.tolist()), most=3)
+        notices.warn_or_refuse(
+            f"--weights has no weight in {counted(len(units), 'unit')} with {quoted(column)}: {names}",
+            "spread their counts without weights",
+            "give weights that cover them",
+        )
+
+    return estimate_density(source.counts[column], raster, [stage.step for stage in passes], method, warn)
+
+
 def make_density(
     source: Source,
     column: str,
     raster: RasterGrid,
     passes: Sequence[Stage],
-    options: Options,
+    options: DensityOptions,
     notices: Notices,
 ) -> Density:
-    estimate = estimate_density(source, column, raster, passes, options, notices)
+    estimate = estimate_column(source, column, raster, passes, options.method, notices)
     coverage, mass = estimate.coverage, estimate.surface.mass
     per_mass = 1 / raster.cell_km2 if options.units == "per-km2" else coverage.spread(np.ones(coverage.units))
     with np.errstate(over="ignore", invalid="ignore"):
@@ -59,7 +72,7 @@ def make_density(
     _check_range(estimate, held, column)
 
     masses, errors = np.full((2, source.borders.units), np.nan)
-    masses[estimate.units], errors[estimate.units] = held * estimate.scale, _errors(held, estimate.counts)
+    masses[estimate.units], errors[estimate.units] = held * estimate.scale, mass_errors(held, estimate.counts)
     failure = _judge(source, column, estimate, held, options, notices)
 
     outside = np.nan
@@ -87,10 +100,6 @@ def make_density(
     )
 
 
-def _errors(held: Floats, counts: Floats) -> Floats:
-    return (held - counts) / np.where(counts > 0, counts, counts.mean() if counts.any() else 1)
-
-
 def _check_range(estimate: Estimate, held: Floats, column: str) -> None:
     """Refuse a surface that rounding to 32 bits has spoilt."""
     if not np.isfinite(held).all():
@@ -99,7 +108,7 @@ def _check_range(estimate: Estimate, held: Floats, column: str) -> None:
             "divide the column by a power of ten"
         )
     positive = estimate.counts > 0
-    if (np.abs(_errors(held, estimate.counts)) > MASS_TOLERANCE).any():
+    if (np.abs(mass_errors(held, estimate.counts)) > MASS_TOLERANCE).any():
         exact = estimate.coverage.sums(estimate.surface.mass)
         if (np.abs(held - exact) > MASS_TOLERANCE / 2 * exact)[positive].any():
             raise InputError(
@@ -109,10 +118,10 @@ def _check_range(estimate: Estimate, held: Floats, column: str) -> None:
 
 
 def _judge(
-    source: Source, column: str, estimate: Estimate, held: Floats, options: Options, notices: Notices
+    source: Source, column: str, estimate: Estimate, held: Floats, options: DensityOptions, notices: Notices
 ) -> str | None:
     """The promise that the sums break, if any. Units too small for the grid only get a warning."""
-    total, errors = estimate.counts.sum(), np.abs(_errors(held, estimate.counts))
+    total, errors = estimate.counts.sum(), np.abs(mass_errors(held, estimate.counts))
     finer = "a finer --like" if options.like else "a finer --res"
     if not abs(held.sum() - total) <= MASS_TOLERANCE * total:
         miss = abs(held.sum() / total - 1)
@@ -124,43 +133,17 @@ def _judge(
     def worst(chosen: Flags) -> Ints:
         return estimate.units[np.argsort(-errors * chosen, kind="stable")[: chosen.sum()]]
 
-    if (broken := missed & _promised(estimate)).any():
+    if (broken := missed & promised(estimate)).any():
         return (
             f"the density of {quoted(column)} misses the count of "
             f"{listing(map(source.label, worst(broken).tolist()), most=3)} by up to "
             f"{errors[broken].max():.2g}; try {finer}"
         )
     if not options.like:
-        finer = f"--res {_helpful_res(source, estimate, missed):g}"
+        finer = f"--res {helpful_res(estimate, missed, source.borders.widths * source.plane.metres):g}"
     notices.warn(
         f"{counted(missed.sum(), 'unit')} of {quoted(column)} cannot be honoured one by one on cells this "
         f"large, worst {source.label(int(worst(missed)[0]))} by {errors.max():.2g}; their counts stay in "
         f"the cells that they touch and the total holds; {finer} would help"
     )
     return None
-
-
-def _has_room(estimate: Estimate) -> Flags:
-    """The units with a whole cell that can hold something."""
-    if estimate.weights is None:
-        return estimate.coverage.has_whole_cell
-    return np.where(
-        estimate.counts > 0,
-        estimate.coverage.whole_sums(estimate.weights) > 0,
-        estimate.coverage.has_whole_cell,
-    )
-
-
-def _promised(estimate: Estimate) -> Flags:
-    """The units that have a whole cell, and share no cell with one that has none."""
-    coverage, roomy = estimate.coverage, _has_room(estimate)
-    crowded = np.isin(coverage.cell, coverage.cell[~roomy[coverage.unit]])
-    return roomy & (np.bincount(coverage.unit, crowded, coverage.units) == 0)
-
-
-def _helpful_res(source: Source, estimate: Estimate, missed: Flags) -> float:
-    """Metres at which the narrowest of these units is likely to have a whole cell."""
-    coverage = estimate.coverage
-    near = np.isin(coverage.cell, coverage.cell[missed[coverage.unit]])
-    involved = missed | ((np.bincount(coverage.unit, near, coverage.units) > 0) & ~_has_room(estimate))
-    return float(f"{source.borders.widths[estimate.units[involved]].min() * source.plane.metres / 2:.2g}")

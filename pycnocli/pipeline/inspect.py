@@ -19,7 +19,8 @@ from pycnocli.files.tables.numerals import parse_column
 from pycnocli.files.vector.layer import Layer
 from pycnocli.files.vector.read import list_layers, read_layer
 from pycnocli.job import STANDARD
-from pycnocli.options import Options, flag
+from pycnocli.options import flag
+from pycnocli.options.input import InputOptions
 from pycnocli.plane.project import project_map
 
 Facts = dict[str, Any]
@@ -35,7 +36,7 @@ UNLIKELY = (
 )
 
 
-def inspect_file(path: str, options: Options) -> Facts:
+def inspect_file(path: str, options: InputOptions) -> Facts:
     """Every layer, or the one named. Only a file with no layer that can be read is an error."""
     names: list[str | None] = [options.layer]
     # A pipe can be read only once.
@@ -50,7 +51,7 @@ def inspect_file(path: str, options: Options) -> Facts:
     return {"input": path, "layers": layers, "command": best["command"]}
 
 
-def _inspect_layer(path: str, name: str | None, needs_name: bool, options: Options) -> Facts:
+def _inspect_layer(path: str, name: str | None, needs_name: bool, options: InputOptions) -> Facts:
     notices = Notices()
     errors: list[str] = []
     facts: Facts = {

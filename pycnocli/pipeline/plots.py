@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from pycnocli.options import Options
+from pycnocli.options.density import DensityOptions
 from pycnocli.pipeline.cartogram import Cartogram
 from pycnocli.pipeline.density import Density
 from pycnocli.pipeline.source import Source
@@ -14,7 +14,7 @@ from pycnocli.plots.steps import Solution, draw_steps
 
 
 def plot(
-    source: Source, column: str, cartogram: Cartogram, density: Density, options: Options, path: str
+    source: Source, column: str, cartogram: Cartogram, density: Density, options: DensityOptions, path: str
 ) -> bytes:
     """What --plot writes to `path`."""
     subject = Subject(
@@ -24,7 +24,7 @@ def plot(
         plane=source.plane,
         borders=source.borders,
         cartogram=cartogram.drawn,
-        insets=[(part.group.name, part.frame) for part in cartogram.parts[1:] if part.frame],
+        insets=[(solved.group.name, solved.frame) for solved in cartogram.groups[1:] if solved.frame],
         surface=DensityImage(density.per_km2, density.grid, density.crs, source.plane),
         method=options.method,
         weighted=options.weights is not None,
@@ -33,16 +33,16 @@ def plot(
     return draw_maps(subject, _form(path))
 
 
-def plot_steps(source: Source, column: str, cartogram: Cartogram, options: Options, path: str) -> bytes:
+def plot_steps(source: Source, column: str, cartogram: Cartogram, cells: int, path: str) -> bytes:
     """What --plot-steps writes to `path`."""
     solution = Solution(
         column=column,
         stages=cartogram.stages,
         cartogram=cartogram.drawn,
         max_area_error=cartogram.max_area_error,
-        cells=options.grid,
+        cells=cells,
         metres=cartogram.plane.metres,
-        group=cartogram.parts[0].group.name if len(cartogram.parts) > 1 else None,
+        group=cartogram.groups[0].group.name if len(cartogram.groups) > 1 else None,
     )
     return draw_steps(solution, _form(path))
 

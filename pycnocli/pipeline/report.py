@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -36,7 +35,7 @@ def make_report(
         "crs": next((each["crs"] for each in columns.values()), source.plane.crs.to_wkt()),
         "options": {
             name: list(value) if isinstance(value, tuple) else value
-            for name, value in asdict(options).items()
+            for name, value in options.settings().items()
         },
         "seconds": round(seconds, 3),
         "warnings": list(notices.messages),
@@ -57,7 +56,7 @@ def _column(source: Source, name: str, outcome: Outcome) -> Report:
     rows = zip(*(_by_feature(source, values) for values in by_unit.values()), strict=True)
     return {
         "total": float(np.nansum(source.counts[name])),
-        "converged": not any(part and part.failure for part in (cartogram, density)),
+        "converged": (not cartogram or cartogram.converged) and not (density and density.failure),
         "iterations": len(cartogram.history) if cartogram else density and density.iterations,
         "density_iterations": density and density.iterations,
         "max_area_error": cartogram and _number(cartogram.max_area_error),

@@ -26,10 +26,11 @@ def run_job(job: Job, notices: Notices, progress: Progress) -> Report:
     with Outputs() as outputs, threads(options.threads):
         outputs.check_writable(job.paths(), job.inputs())
         progress.phase("reading", 0.0)
-        source = prepare(read(job.input, options, notices), job.columns, options, notices)
+        layer = read(job.input, options.input, notices)
+        source = prepare(layer, job.columns, options.input, notices, options.work_crs)
         try:
             outcomes = compute(source, wanted, options, notices, progress)
-            missed = failures(outcomes, options, notices)
+            missed = failures(outcomes)
         except PromiseError as error:
             outcomes, missed = {}, [str(error)]
         if not missed:
@@ -65,8 +66,10 @@ def _write(
         densities = {column: outcome.density for column, outcome in outcomes.items() if outcome.density}
         first = next(iter(densities.values()))
         bands = {column: density.values for column, density in densities.items()}
-        tags = {"units": job.options.units, "method": job.options.method}
-        write_raster(outputs.stage(job.targets.density), bands, first.grid, first.crs, tags, job.options.co)
+        tags = {"units": job.options.density.units, "method": job.options.density.method}
+        write_raster(
+            outputs.stage(job.targets.density), bands, first.grid, first.crs, tags, job.options.density.co
+        )
 
 
 def _write_plots(job: Job, source: Source, outcomes: dict[str, Outcome], outputs: Outputs) -> None:
@@ -75,6 +78,10 @@ def _write_plots(job: Job, source: Source, outcomes: dict[str, Outcome], outputs
     for asked, (column, outcome) in zip(job.columns, outcomes.items(), strict=True):
         cartogram, density = outcome.cartogram, outcome.density
         if cartogram and density and (path := job.path("plot", asked)):
-            outputs.stage(path).write_bytes(plot(source, column, cartogram, density, job.options, path))
+            outputs.stage(path).write_bytes(
+                plot(source, column, cartogram, density, job.options.density, path)
+            )
         if cartogram and (path := job.path("plot_steps", asked)):
-            outputs.stage(path).write_bytes(plot_steps(source, column, cartogram, job.options, path))
+            outputs.stage(path).write_bytes(
+                plot_steps(source, column, cartogram, job.options.flow.grid, path)
+            )

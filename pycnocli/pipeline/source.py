@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pyproj
 import shapely
 
 from pycnocli.borders.arcs import Borders
@@ -15,7 +16,7 @@ from pycnocli.files.tables.counts import read_counts
 from pycnocli.files.vector.layer import Layer
 from pycnocli.files.vector.read import read_layer
 from pycnocli.kernels import Flags, Floats, Ints
-from pycnocli.options import Options
+from pycnocli.options.input import InputOptions
 from pycnocli.plane.plane import Plane
 from pycnocli.plane.project import project_map
 from pycnocli.text import quoted
@@ -31,6 +32,7 @@ class Source:
     borders: Borders
     features: Ints  # the feature behind each unit
     counts: dict[str, Floats]  # for each column, by unit; NaN where there is none
+    work_crs: pyproj.CRS | None  # the plane, if the user chose it
 
     @property
     def km2(self) -> float:
@@ -51,7 +53,7 @@ class Source:
         return result
 
 
-def read(path: str, options: Options, notices: Notices, *, polygons: bool = True) -> Layer:
+def read(path: str, options: InputOptions, notices: Notices, *, polygons: bool = True) -> Layer:
     return read_layer(
         path,
         layer=options.layer,
@@ -63,7 +65,9 @@ def read(path: str, options: Options, notices: Notices, *, polygons: bool = True
     )
 
 
-def prepare(layer: Layer, columns: Sequence[str], options: Options, notices: Notices) -> Source:
+def prepare(
+    layer: Layer, columns: Sequence[str], options: InputOptions, notices: Notices, work_crs: str | None = None
+) -> Source:
     """Take the counts of these columns, and put the map on its plane."""
     if options.table and options.join:
         from pycnocli.files.tables.join import join_table
@@ -75,14 +79,14 @@ def prepare(layer: Layer, columns: Sequence[str], options: Options, notices: Not
     if len(counts) < len(columns):
         raise UsageError("the same column is given twice; name each -c once")
     layer, counts = _without_gaps(layer, counts, options.missing, notices)
-    work_crs = None if options.work_crs is None else parse_crs(options.work_crs, "--work-crs")
-    placed = project_map(layer.shapes, layer.crs, layer.labels(), notices, work_crs=work_crs)
+    wish = None if work_crs is None else parse_crs(work_crs, "--work-crs")
+    placed = project_map(layer.shapes, layer.crs, layer.labels(), notices, work_crs=wish)
     unplaced = np.ones(len(layer), bool)
     unplaced[placed.features] = False
     for name, values in counts.items():
         _account_for_unplaced(layer, name, values, unplaced, notices)
     by_unit = {name: values[placed.features] for name, values in counts.items()}
-    return Source(layer, placed.plane, placed.borders, placed.features, by_unit)
+    return Source(layer, placed.plane, placed.borders, placed.features, by_unit, wish)
 
 
 def _named(layer: Layer, chosen: Flags) -> str:

@@ -27,9 +27,9 @@ def warp_file(
         outputs.check_writable([output], [transform_path, source])
         transform = read_transform(transform_path)
         target = transform.source_crs if inverse else transform.crs
-        if options.dst_crs is not None:
-            target = output_crs(transform.plane, options.dst_crs)
-        layer = read(source, options, notices, polygons=False)
+        if options.cartogram.dst_crs is not None:
+            target = output_crs(transform.plane, options.cartogram.dst_crs)
+        layer = read(source, options.input, notices, polygons=False)
         shapes, lost = warp(layer.shapes, layer.crs, transform, target, inverse=inverse)
         if lost.any() and shapely.is_missing(shapes).all():
             raise InputError(f"nothing in {layer.source} is within reach of the transform; check --src-crs")

@@ -1,7 +1,6 @@
 """The manifest is a stored format: every case here must keep its meaning in later releases."""
 
 import json
-from dataclasses import replace
 from pathlib import Path
 
 import openpyxl
@@ -41,7 +40,7 @@ def test_every_column_of_the_first_release(plan):
     Path("in").mkdir()
     Path("in/jobs.csv").write_text(",".join(EVERY_COLUMN) + "\n" + ",".join(EVERY_COLUMN.values()))
     targets = Targets("out/c.gpkg", "out/d/a.tif", "out/r.json", "out/p.png", "out/s.png", "out/t.npz")
-    options = Options(
+    options = Options.of(
         layer="tracts", where="pop > 0", src_crs="EPSG:4326", encoding="cp1252", table="in/t.csv",
         join="id=key", missing="zero", strict=True, tolerance=1e-4, grid=64, blur=2.5, max_iterations=9,
         best_effort=True, threads=1, zero_area=0.1, min_share=0.001, work_crs="EPSG:3035", dst_crs="work",
@@ -70,7 +69,7 @@ def test_as_spreadsheets_save_it(plan, content):
         book.active.append(["Köln.shp", 2020, 0.01, 512.0, False])
         book.save("jobs.csv")
     (job,) = plan()
-    assert (job.input, job.columns, job.options) == ("Köln.shp", ("2020",), Options(tolerance=0.01))
+    assert (job.input, job.columns, job.options) == ("Köln.shp", ("2020",), Options.of(tolerance=0.01))
 
 
 def test_cells_override_the_command_line_and_blanks_do_not(plan):
@@ -78,8 +77,8 @@ def test_cells_override_the_command_line_and_blanks_do_not(plan):
     jobs = plan("first.shp", "-c", "pop", "--grid", 64, "--best-effort", manifest="-", stdin=text)
     assert [job.input for job in jobs] == ["first.shp", "a.shp", "b.shp"]
     assert [job.columns for job in jobs] == [("pop",), ("pop",), ("x", "y")]
-    usual = Options(grid=64, best_effort=True)
-    assert [job.options for job in jobs] == [usual, usual, replace(usual, grid=32, best_effort=False)]
+    usual = Options.of(grid=64, best_effort=True)
+    assert [job.options for job in jobs] == [usual, usual, Options.of(grid=32)]
 
 
 @pytest.mark.parametrize(

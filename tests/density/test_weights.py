@@ -9,8 +9,8 @@ import rasterio.shutil
 from numpy.testing import assert_allclose, assert_array_equal
 from rasterio import Affine
 
+from pycnocli.density.grids import window as windows
 from pycnocli.files.rasters import read as raster_reader
-from pycnocli.pipeline import choose_grid
 from tests.conftest import COUNTS, SOUTH, WEST, squares
 from tests.density.rasters import KILOMETRES, QUICK, read, write
 
@@ -81,8 +81,8 @@ def test_a_unit_without_weight_falls_back(cli, method):
 
 
 def test_a_refined_window_has_the_fine_weights(cli, monkeypatch):
-    monkeypatch.setattr(choose_grid, "WHOLE_MAP_CELLS", 100)
-    monkeypatch.setattr(choose_grid, "OVERVIEW_CELLS", 15)
+    monkeypatch.setattr(windows, "WHOLE_MAP_CELLS", 100)
+    monkeypatch.setattr(windows, "OVERVIEW_CELLS", 15)
     cli(*RUN, "--weights", write("w.tif", STRIPES), "--bounds", WEST, SOUTH, WEST + 12_000, SOUTH + 10_000)
     assert_array_equal(read().values > 0, STRIPES[10:, :12] > 0)
     assert read().sums(squares(1))[0] == pytest.approx(COUNTS[0], rel=1e-6)

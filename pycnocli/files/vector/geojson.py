@@ -66,7 +66,7 @@ def split_features(features: list[Any], source: str) -> tuple[list[Record], list
     return records, geometries
 
 
-def legacy_crs(collection: dict[str, Any], source: str) -> str | None:
+def legacy_crs(collection: dict[str, Any], source: str, option: str) -> str | None:
     """What the `crs` member of 2008-style GeoJSON names."""
     member = collection.get("crs")
     if not member or isinstance(member, str):
@@ -80,7 +80,7 @@ def legacy_crs(collection: dict[str, Any], source: str) -> str | None:
         if code := re.search(r"/epsg/(?:0/)?(\d+)", str(details.get("href")), re.IGNORECASE):
             return f"EPSG:{code[1]}"
     raise InputError(
-        f"{source} has a crs member that names no CRS (a link is not followed); give the CRS with --src-crs"
+        f"{source} has a crs member that names no CRS (a link is not followed); give the CRS with {option}"
     )
 
 

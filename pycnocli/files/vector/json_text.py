@@ -28,7 +28,7 @@ def parse_json(data: bytes, source: str, encoding: str | None, notices: Notices)
     if encoding or evident_encoding(data) or not (data.isascii() or decodes(data, "utf-8")):
         # JSON is UTF-8 by rule, so an --encoding that is there for the table must not garble it.
         is_utf8 = not evident_encoding(data) and decodes(data, "utf-8")
-        text, guess = decode(data, source, None if is_utf8 else encoding)
+        text, guess = decode(data, source, None if is_utf8 else encoding, notices.options.encoding)
         if guess:
             warn_of_guess(source, guess, text, notices)
         data = text.encode()

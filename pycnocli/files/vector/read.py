@@ -45,7 +45,7 @@ def read_layer(
     Unless the layer must be `on_earth`, a projected CRS is not checked against its coordinates.
     """
     with _collector_paused(), _layers(path, encoding, notices) as layers:
-        dataset, name = _choose(layers, layer, source_name(path))
+        dataset, name = _choose(layers, layer, source_name(path), notices.options.layer)
         result = dataset.read(name, _Request(where or None, src_crs, polygons, on_bad_crs, on_earth))
     if result.repeats:
         notices.warn(
@@ -161,7 +161,11 @@ class _Dataset:
         shapes = usable_shapes(shapes, source, labels, notices, polygons=request.polygons)
         crs = NOWHERE
         with request.settling_crs():
-            declared = geojson.legacy_crs(collection, source) if request.src_crs is None else None
+            declared = (
+                geojson.legacy_crs(collection, source, notices.options.crs)
+                if request.src_crs is None
+                else None
+            )
             crs = resolve_crs(
                 shapes,
                 declared,
@@ -247,7 +251,7 @@ def _layers(path: str | Path, encoding: str | None, notices: Notices) -> Iterato
         yield layers
 
 
-def _choose(layers: _Layers, wanted: str | None, source: str) -> tuple[_Dataset, str | None]:
+def _choose(layers: _Layers, wanted: str | None, source: str, option: str) -> tuple[_Dataset, str | None]:
     if not layers:
         raise InputError(
             f"{source} has no layer with geometry, or is cut short; a table of counts goes with --table"
@@ -255,9 +259,9 @@ def _choose(layers: _Layers, wanted: str | None, source: str) -> tuple[_Dataset,
     names = listing(map(excerpt, layers), most=20)
     if wanted is None:
         if len(layers) > 1:
-            raise InputError(f"{source} has {len(layers)} layers: {names}; choose one with --layer")
+            raise InputError(f"{source} has {len(layers)} layers: {names}; choose one with {option}")
         return next(iter(layers.values()))
     fitting = [wanted] if wanted in layers else [name for name in layers if folded(name) == folded(wanted)]
     if len(fitting) != 1:
-        raise InputError(f"{source} has no layer {quoted(wanted)}; give --layer one of: {names}")
+        raise InputError(f"{source} has no layer {quoted(wanted)}; give {option} one of: {names}")
     return layers[fitting[0]]

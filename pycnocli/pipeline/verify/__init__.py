@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from pycnocli.files.vector.layer import Layer
 from pycnocli.files.vector.read import read_layer
 from pycnocli.job import Job
 from pycnocli.kernels import threads
-from pycnocli.options import Options
+from pycnocli.options import DEFAULTS, SPECS, Options
 from pycnocli.pipeline.source import Source, prepare, read
 from pycnocli.pipeline.verify.cartogram import check_cartogram
 from pycnocli.pipeline.verify.check import Check, Findings, none_of
@@ -29,23 +29,16 @@ from pycnocli.pipeline.verify.features import check_properties
 
 Verdict = dict[str, Any]
 
-# The options of a run that change what its files promise, with their types in JSON. No file that a
-# report names is opened, so --table is not among them.
-LEARNT: dict[str, Any] = {
-    **dict.fromkeys(("layer", "where", "src_crs", "encoding", "missing", "work_crs", "inset_by"), str),
-    **dict.fromkeys(("tolerance", "zero_area", "min_share", "km2_per_count"), int | float),
-    "co": list,
-}
-
 
 def verify_files(job: Job, typed: Mapping[str, Any], notices: Notices) -> Verdict:
     """Check the files in `job.targets`. Options that were `typed` take the place of the report's."""
     files = job.targets
     learnt, plane = _learn(files.report) if files.report else ({}, None)
-    options = Options(**{**learnt, **typed})
+    options = Options.of(**{**learnt, **typed})
     with threads(None):
-        layer = read(job.input, options, notices)
-        given = _Input(layer, job.columns, options, prepare(layer, job.columns, options, notices), plane)
+        layer = read(job.input, options.input, notices)
+        source = prepare(layer, job.columns, options.input, notices, options.work_crs)
+        given = _Input(layer, job.columns, options, source, plane)
         columns = list(given.source.counts)
         raster = read_density(files.density, columns) if files.density else None
         outputs = []
@@ -58,16 +51,23 @@ def verify_files(job: Job, typed: Mapping[str, Any], notices: Notices) -> Verdic
 
 
 def _learn(path: str) -> tuple[dict[str, Any], pyproj.CRS]:
+    """The options that change the promises, and the plane. No file that a report names is opened."""
     report = read_report(path)
-    learnt = {name: value for name in LEARNT if (value := report["options"].get(name)) is not None}
+    given = {name: report["options"].get(name) for name, spec in SPECS.items() if spec.is_promised}
     try:
-        if wrong := [name for name, value in learnt.items() if not isinstance(value, LEARNT[name])]:
-            raise UsageError(f"its {wrong[0]} is of the wrong type")
-        learnt["co"] = tuple(map(str, learnt.get("co", ())))
-        Options(**learnt)
+        learnt = {name: _typed(name, value) for name, value in given.items() if value is not None}
+        Options.of(**learnt)
         return learnt, parse_crs(report["crs"], "its crs")
     except UsageError as error:
         raise InputError(f"{source_name(path)} is not a report that 'run' wrote: {error}") from None
+
+
+def _typed(name: str, value: Any) -> Any:
+    is_repeated, kind = DEFAULTS[name] == (), SPECS[name].kind
+    wanted: Any = list if is_repeated else int | float if kind is float else kind
+    if not isinstance(value, wanted):
+        raise UsageError(f"its {name} is of the wrong type")
+    return tuple(map(str, value)) if is_repeated else value
 
 
 @dataclass(frozen=True)
@@ -88,13 +88,13 @@ class _Input:
             yield self.source
             yield from filter(None, map(self._on_other, evident))
         else:  # with insets the report has the plane of the largest, which follows from the input
-            yield (None if self.options.inset_by else self._on_other(self.reported)) or self.source
+            yield (None if self.options.cartogram.inset_by else self._on_other(self.reported)) or self.source
 
     def _on_other(self, crs: pyproj.CRS) -> Source | None:
         if not crs.is_projected or crs.equals(self.source.plane.crs, ignore_axis_order=True):
             return None
         try:
-            return prepare(self.layer, self.columns, replace(self.options, work_crs=crs.to_wkt()), Notices())
+            return prepare(self.layer, self.columns, self.options.input, Notices(), crs.to_wkt())
         except (InputError, UsageError):
             return None
 
@@ -120,14 +120,14 @@ def _cartogram(given: _Input, column: str, path: str, raster: DensityFile | None
         check_properties(layer, drawn, path),
     ]
     sources = given.planes(*([raster.crs] if raster else []), drawn.crs)
-    geometry = _best(check_cartogram(source, column, drawn, given.options) for source in sources)
+    geometry = _best(check_cartogram(source, column, drawn, given.options.cartogram) for source in sources)
     return Findings(features + geometry.checks, geometry.notes)
 
 
 def _density(given: _Input, column: str, raster: DensityFile) -> Findings:
     # No density is drawn on a plane that is not area-true, so such a guess must not excuse a raster.
     sources = (each for each in given.planes(raster.crs) if each.plane.area_true or given.reported)
-    return _best(check_density(source, column, raster, given.options) for source in sources)
+    return _best(check_density(source, column, raster, given.options.density) for source in sources)
 
 
 def _output(kind: str, path: str, column: str, findings: Findings) -> Verdict:

@@ -9,7 +9,7 @@ from pycnocli.borders.arcs import Borders, weld
 from pycnocli.cartogram.goal import NULL_TOLERANCE, TOTAL_TOLERANCE, Goal, raised
 from pycnocli.files.vector.layer import Layer
 from pycnocli.kernels import Flags, Floats, Ints
-from pycnocli.options import Options
+from pycnocli.options.cartogram import CartogramOptions
 from pycnocli.pipeline.insets import groups_of
 from pycnocli.pipeline.source import Source
 from pycnocli.pipeline.verify.check import Check, Findings, none_of, worst_of
@@ -19,7 +19,7 @@ from pycnocli.repair.validity import invalid_or_overlapping
 ZERO_ALLOWANCE = 2  # times --zero-area: the most that a unit with the value 0 may keep
 
 
-def check_cartogram(source: Source, column: str, drawn: Layer, options: Options) -> Findings:
+def check_cartogram(source: Source, column: str, drawn: Layer, options: CartogramOptions) -> Findings:
     """`drawn` has as many features as the input."""
     shapes = drawn.shapes[source.features]
     shapes[shapely.is_missing(shapes)] = shapely.MultiPolygon()
@@ -27,7 +27,7 @@ def check_cartogram(source: Source, column: str, drawn: Layer, options: Options)
     checks = [none_of("invalid_or_overlapping", flawed, source.label)]
 
     goal = Goal.of(raised(source.counts[column], options.min_share), source.borders.areas, options.zero_area)
-    groups = groups_of(source, goal.targets, options)
+    groups = groups_of(source, goal.targets, options.inset_by)
     plane, crs = groups[0].plane, drawn.crs
     on_plane = shapes if crs == plane.crs else shapely.transform(shapes, lambda xy: plane.project(xy, crs))
     with np.errstate(all="ignore"):
@@ -50,7 +50,7 @@ def check_cartogram(source: Source, column: str, drawn: Layer, options: Options)
     return Findings(checks, [f"Measured on {plane.crs.name}{remark}"])
 
 
-def _areas(source: Source, goal: Goal, areas: Floats, options: Options) -> list[Check]:
+def _areas(source: Source, goal: Goal, areas: Floats, options: CartogramOptions) -> list[Check]:
     counts, positive, original = goal.counts, goal.counts > 0, source.borders.areas
     errors = goal.errors(areas)
     checks = [worst_of("area_error", np.where(positive, errors, 0), options.tolerance, source.label)]

@@ -8,18 +8,19 @@ from pycnocli.borders.arcs import Borders
 from pycnocli.borders.coverage import Coverage, cover
 from pycnocli.borders.grid import Grid
 from pycnocli.density.grids import other_crs
+from pycnocli.density.promise import MASS_TOLERANCE
 from pycnocli.errors import counted
 from pycnocli.files.rasters.read_density import Band, DensityFile
 from pycnocli.kernels import Flags, Floats
-from pycnocli.options import CHOICES, Options
-from pycnocli.pipeline.density import MASS_TOLERANCE
+from pycnocli.options import SPECS
+from pycnocli.options.density import DensityOptions
 from pycnocli.pipeline.source import Source
 from pycnocli.pipeline.verify.check import Check, Findings, none_of, worst_of
 
 EDGE_ROUNDING = 1e-9  # of a cell, by which a unit on the window's edge may seem to pass it
 
 
-def check_density(source: Source, column: str, raster: DensityFile, options: Options) -> Findings:
+def check_density(source: Source, column: str, raster: DensityFile, options: DensityOptions) -> Findings:
     band, counts = raster.bands[column], source.counts[column]
     values = np.ma.filled(band.values, 0).astype(float)
     bad = ~np.isfinite(values) | (values < 0)
@@ -77,14 +78,14 @@ def check_density(source: Source, column: str, raster: DensityFile, options: Opt
     return Findings(checks, notes)
 
 
-def _lacking(raster: DensityFile, band: Band, options: Options) -> list[str]:
+def _lacking(raster: DensityFile, band: Band, options: DensityOptions) -> list[str]:
     features = {
         "float32 values": band.values.dtype == np.float32,
         "a nodata value": raster.has_nodata,
         "tiles": raster.is_tiled or options.co,
         "compression": raster.is_compressed or options.co,
         "the tag 'column'": "column" in band.tags,
-        **{f"the tag '{name}'": band.tags.get(name) in CHOICES[name] for name in ("units", "method")},
+        **{f"the tag '{name}'": band.tags.get(name) in SPECS[name].choices for name in ("units", "method")},
     }
     return [name for name, is_there in features.items() if not is_there]
 

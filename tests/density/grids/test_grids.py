@@ -9,7 +9,7 @@ import shapely.affinity
 from numpy.testing import assert_allclose, assert_array_equal
 from rasterio import Affine
 
-from pycnocli.pipeline import choose_grid
+from pycnocli.density.grids import window as windows
 from tests.conftest import COUNTS, CRS, SOUTH, WEST, squares
 from tests.density.rasters import QUICK, read, write
 
@@ -56,8 +56,8 @@ def test_a_window_of_too_large_a_grid_is_refined_from_the_whole(cli, write_map, 
     window = ("--bounds", WEST, SOUTH, WEST + 13_000, SOUTH + 12_000)
     cli(*RUN, *options, *window)
     crop = read()
-    monkeypatch.setattr(choose_grid, "WHOLE_MAP_CELLS", 100)
-    monkeypatch.setattr(choose_grid, "OVERVIEW_CELLS", 75)
+    monkeypatch.setattr(windows, "WHOLE_MAP_CELLS", 100)
+    monkeypatch.setattr(windows, "OVERVIEW_CELLS", 75)
     cli(*RUN, *options, *window)
     assert read().transform == crop.transform
     assert np.abs(read().values - crop.values).mean() < 0.02 * crop.values.mean()

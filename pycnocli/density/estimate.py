@@ -2,30 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pycnocli.borders.coverage import Coverage
-from pycnocli.cartogram.state import Stage
+from pycnocli.borders.steps import Step
 from pycnocli.density import methods
 from pycnocli.density.grids import alignment
 from pycnocli.density.grids.raster_grid import RasterGrid
 from pycnocli.density.jacobian import jacobian_surface
 from pycnocli.density.methods import TRACE, Surface
-from pycnocli.errors import Notices, counted, listing
 from pycnocli.kernels import Flags, Floats, Ints
-from pycnocli.options import Options
-from pycnocli.pipeline.source import Source
-from pycnocli.text import quoted
 
 
 @dataclass(frozen=True)
 class Estimate:
     """One column on a raster. Counts are divided by `scale`, so that no size of them overflows."""
 
-    units: Ints  # of the source: those that have a count and touch the raster
+    units: Ints  # of the map: those that have a count and touch the raster
     coverage: Coverage  # of these alone
     counts: Floats
     scale: float
@@ -35,49 +31,44 @@ class Estimate:
     surface: Surface
 
 
-def needs_passes(options: Options) -> bool:
-    return options.method in ("flow", "hybrid")
+def needs_passes(method: str) -> bool:
+    return method in ("flow", "hybrid")
 
 
 def estimate_density(
-    source: Source,
-    column: str,
+    given: Floats,
     raster: RasterGrid,
-    passes: Sequence[Stage],
-    options: Options,
-    notices: Notices,
+    passes: Sequence[Step],
+    method: str,
+    on_unweighted: Callable[[Ints], None],
 ) -> Estimate:
+    """The surface of the `given` counts. `on_unweighted` is told the units in which the weights are all 0."""
     if raster.whole:
-        whole = estimate_density(source, column, raster.whole, passes, options, notices)
-        return _refined(whole, raster.whole, raster, options)
+        whole = estimate_density(given, raster.whole, passes, method, on_unweighted)
+        return _refined(whole, raster.whole, raster, method)
 
-    known = ~np.isnan(source.counts[column])
+    known = ~np.isnan(given)
     units, coverage = np.flatnonzero(known), raster.coverage.only(known)
-    scale = float(np.ldexp(0.5, np.frexp(source.counts[column][known].max())[1]))  # changes no digit
-    counts = source.counts[column][known] / scale
+    scale = float(np.ldexp(0.5, np.frexp(given[known].max())[1]))  # changes no digit
+    counts = given[known] / scale
     weights, unweighted = None, np.zeros(len(units), bool)
     if raster.weights is not None:
         unweighted = methods.weightless(coverage, raster.weights) & (counts > 0)
         weights = _filled(raster.weights, coverage, unweighted)
     if unweighted.any():
-        names = listing(map(source.label, units[unweighted].tolist()), most=3)
-        notices.warn_or_refuse(
-            f"--weights has no weight in {counted(unweighted.sum(), 'unit')} with {quoted(column)}: {names}",
-            "spread their counts without weights",
-            "give weights that cover them",
-        )
+        on_unweighted(units[unweighted])
     capacity = np.broadcast_to(raster.cell_km2, raster.grid.shape)
     capacity = capacity if weights is None else capacity * weights
 
     found = None
-    if needs_passes(options):
-        mass = jacobian_surface([stage.step for stage in passes], coverage.inside, raster.locate)
+    if needs_passes(method):
+        mass = jacobian_surface(passes, coverage.inside, raster.locate)
         if raster.cell_km2.ndim:
             mass *= raster.cell_km2
         if weights is not None:
             mass *= np.where(_cells_of(coverage, unweighted), 1, methods.local_weights(coverage, weights))
         found = methods.replenished(coverage, counts, mass, len(passes))
-    if options.method in ("tobler", "hybrid"):
+    if method in ("tobler", "hybrid"):
         found = methods.tobler(
             coverage, counts, capacity.copy(), raster.cell_km[1] / raster.cell_km[0], found
         )
@@ -98,7 +89,7 @@ def _filled(weights: Floats, coverage: Coverage, unweighted: Flags, level: float
     return np.where(_cells_of(coverage, unweighted), level, weights)
 
 
-def _refined(whole: Estimate, coarse: RasterGrid, raster: RasterGrid, options: Options) -> Estimate:
+def _refined(whole: Estimate, coarse: RasterGrid, raster: RasterGrid, method: str) -> Estimate:
     """A window of the whole map's surface, on finer cells.
 
     Each unit keeps the share of its count that the coarse surface has in the window.
@@ -107,7 +98,7 @@ def _refined(whole: Estimate, coarse: RasterGrid, raster: RasterGrid, options: O
     chosen[whole.units] = True
     chosen &= raster.coverage.sums(np.ones(raster.grid.shape)) > 0
     coverage, kept = raster.coverage.only(chosen), chosen[whole.units]
-    mass = np.array(whole.capacity if options.method == "plateau" else whole.surface.mass)
+    mass = np.array(whole.capacity if method == "plateau" else whole.surface.mass)
     part, near = np.zeros(mass.shape), alignment.overlap(coarse.grid, raster.grid)
     part[near] = mass[near]
     within, held = whole.coverage.sums(part)[kept], whole.coverage.sums(mass)[kept]
@@ -124,7 +115,7 @@ def _refined(whole: Estimate, coarse: RasterGrid, raster: RasterGrid, options: O
         weights = _filled(weights, coverage, bare & (counts > 0))
         capacity *= weights
 
-    if options.method == "plateau" or not counts.any():
+    if method == "plateau" or not counts.any():
         found = methods.plateau(coverage, counts, capacity)
     else:
         live = mass > 0

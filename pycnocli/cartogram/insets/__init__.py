@@ -1,0 +1,1 @@
+"""Groups of units that are solved apart, and laid out side by side at one scale."""
