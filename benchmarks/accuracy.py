@@ -1,4 +1,4 @@
-"""Measure finished cartograms with GEOS and PROJ, and print the table of docs/guarantees.md.
+"""Measure finished cartograms with GEOS and PROJ, and print the table of docs/method/cartogram.md.
 
     python benchmarks/accuracy.py FOLDER
 

@@ -2,7 +2,7 @@
 
     result = pycnocli.run(states, "population")
 
-The names in `__all__` are the whole API; every module is private. See docs/api.md.
+The names in `__all__` are the whole API; every module is private. See docs/reference/api.md.
 """
 
 from typing import TYPE_CHECKING, Any

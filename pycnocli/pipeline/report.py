@@ -1,4 +1,4 @@
-"""The figures of a job as plain values for JSON. See docs/report.md."""
+"""The figures of a job as plain values for JSON. See docs/reference/report.md."""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""The transform file: a zip of one JSON document and the arrays that it names. See docs/transform.md."""
+"""The transform file: a zip of one JSON document and the arrays that it names.
+
+See docs/reference/transform-file.md.
+"""
 
 from __future__ import annotations
 
