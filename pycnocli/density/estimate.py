@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pycnocli.borders.coverage import Coverage
-from pycnocli.borders.steps import Step
 from pycnocli.density import methods
 from pycnocli.density.grids import alignment
 from pycnocli.density.grids.raster_grid import RasterGrid
 from pycnocli.density.jacobian import jacobian_surface
 from pycnocli.density.methods import TRACE, Surface
+from pycnocli.density.passes import Passes
 from pycnocli.kernels import Flags, Floats, Ints
 
 
@@ -31,14 +31,10 @@ class Estimate:
     surface: Surface
 
 
-def needs_passes(method: str) -> bool:
-    return method in ("flow", "hybrid")
-
-
 def estimate_density(
     given: Floats,
     raster: RasterGrid,
-    passes: Sequence[Step],
+    passes: Passes,
     method: str,
     on_unweighted: Callable[[Ints], None],
 ) -> Estimate:
@@ -61,13 +57,14 @@ def estimate_density(
     capacity = capacity if weights is None else capacity * weights
 
     found = None
-    if needs_passes(method):
-        mass = jacobian_surface(passes, coverage.inside, raster.locate)
+    if method in ("flow", "hybrid"):
+        flows = passes.levelling(given / scale / passes.borders.areas)
+        mass = jacobian_surface(flows, coverage.inside, raster.locate)
         if raster.cell_km2.ndim:
             mass *= raster.cell_km2
         if weights is not None:
             mass *= np.where(_cells_of(coverage, unweighted), 1, methods.local_weights(coverage, weights))
-        found = methods.replenished(coverage, counts, mass, len(passes))
+        found = methods.replenished(coverage, counts, mass, len(flows))
     if method in ("tobler", "hybrid"):
         found = methods.tobler(
             coverage, counts, capacity.copy(), raster.cell_km[1] / raster.cell_km[0], found

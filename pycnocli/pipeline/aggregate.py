@@ -4,13 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
 import shapely
 
-from pycnocli.cartogram.flow.passes import DENSITY_PASSES
-from pycnocli.density.estimate import needs_passes
 from pycnocli.density.zones import PROJECTED_SLIVER, ROUNDED_SLIVER, Overlaps, overlay
 from pycnocli.errors import InputError, LayerOptions, Notices, UsageError, counted, listing
 from pycnocli.files.atomic import Outputs
@@ -23,7 +20,6 @@ from pycnocli.kernels import Floats, threads
 from pycnocli.options import Options
 from pycnocli.options.cartogram import FlowOptions
 from pycnocli.options.density import DensityOptions
-from pycnocli.pipeline.cartogram import shared_passes
 from pycnocli.pipeline.choose_grid import choose_grid
 from pycnocli.pipeline.density import estimate_column
 from pycnocli.pipeline.progress import Progress
@@ -93,12 +89,7 @@ def aggregate(
     result = {}
     for column, counts in source.counts.items():
         progress.phase("density", 0.4)
-        passes = list(
-            islice(
-                shared_passes(source, column, FlowOptions()), DENSITY_PASSES * needs_passes(options.method)
-            )
-        )
-        estimate = estimate_column(source, column, raster, passes, options.method, notices)
+        estimate = estimate_column(source, column, raster, FlowOptions(), options, notices)
         # The plateau's border cells are averages; the weighting by area that it stands for is exact.
         density = np.array(estimate.capacity if options.method == "plateau" else estimate.surface.mass)
         shares, outside = overlaps.shares(raster.grid, density)

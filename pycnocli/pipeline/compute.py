@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import chain, islice
 
-from pycnocli.cartogram.flow.passes import DENSITY_PASSES
-from pycnocli.density.estimate import needs_passes
 from pycnocli.errors import Notices
 from pycnocli.options import Options
 from pycnocli.pipeline.cartogram import Cartogram, make_cartogram, shared_passes
@@ -39,18 +36,16 @@ def compute(
     raster = choose_grid(source, options.density, notices) if wanted.density else None
     outcomes = {}
     for column in source.counts:
-        passes = shared_passes(source, column, options.flow)
         cartogram = density = None
-        progress.phase("flow passes", 0.15)
-        first = list(islice(passes, DENSITY_PASSES if raster and needs_passes(options.density.method) else 0))
-        passes = chain(first, passes)
         if wanted.cartogram:
+            progress.phase("flow passes", 0.15)
+            passes = shared_passes(source, column, options.flow)
             cartogram = make_cartogram(
                 source, column, passes, options.flow, options.cartogram, notices, progress, wanted.stages
             )
         if raster:
             progress.phase("density", 0.7)
-            density = make_density(source, column, raster, first, options.density, notices)
+            density = make_density(source, column, raster, options.flow, options.density, notices)
         outcomes[column] = Outcome(cartogram, density)
     return outcomes
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,14 +9,16 @@ import pyproj
 from numpy.typing import NDArray
 
 from pycnocli.borders.grid import Grid
-from pycnocli.cartogram.state import Stage
+from pycnocli.cartogram.domain import Domain
 from pycnocli.density.estimate import Estimate, estimate_density
 from pycnocli.density.grids.alignment import cropped
 from pycnocli.density.grids.raster_grid import RasterGrid
+from pycnocli.density.passes import Passes
 from pycnocli.density.promise import MASS_TOLERANCE, helpful_res, mass_errors, promised
 from pycnocli.density.roughness import roughness
 from pycnocli.errors import InputError, Notices, counted, listing
 from pycnocli.kernels import Flags, Floats, Ints
+from pycnocli.options.cartogram import FlowOptions
 from pycnocli.options.density import DensityOptions
 from pycnocli.pipeline.source import Source
 from pycnocli.text import quoted
@@ -40,8 +41,9 @@ class Density:
 
 
 def estimate_column(
-    source: Source, column: str, raster: RasterGrid, passes: Sequence[Stage], method: str, notices: Notices
-) -> Estimate:
+    source: Source, column: str, raster: RasterGrid, flow: FlowOptions, options: DensityOptions,
+    notices: Notices,
+) -> Estimate:  # fmt: skip
     def warn(units: Ints) -> None:
         names = listing(map(source.label, units.tolist()), most=3)
         notices.warn_or_refuse(
@@ -50,18 +52,20 @@ def estimate_column(
             "give weights that cover them",
         )
 
-    return estimate_density(source.counts[column], raster, [stage.step for stage in passes], method, warn)
+    domain = Domain.around(source.borders, source.plane.walls)
+    passes = Passes(source.borders, domain, flow.grid, flow.blur, options.outside == "mean")
+    return estimate_density(source.counts[column], raster, passes, options.method, warn)
 
 
 def make_density(
     source: Source,
     column: str,
     raster: RasterGrid,
-    passes: Sequence[Stage],
+    flow: FlowOptions,
     options: DensityOptions,
     notices: Notices,
 ) -> Density:
-    estimate = estimate_column(source, column, raster, passes, options.method, notices)
+    estimate = estimate_column(source, column, raster, flow, options, notices)
     coverage, mass = estimate.coverage, estimate.surface.mass
     per_mass = 1 / raster.cell_km2 if options.units == "per-km2" else coverage.spread(np.ones(coverage.units))
     with np.errstate(over="ignore", invalid="ignore"):
