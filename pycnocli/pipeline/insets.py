@@ -1,38 +1,110 @@
-"""--inset-by: the map taken apart into groups, each on its own plane."""
+"""--insets, --inset-by and --drop-islands: the land of a cartogram, in groups that each have a plane."""
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
+import shapely
 
 from pycnocli.cartogram.insets.groups import Group
-from pycnocli.errors import InputError, Notices, listing
+from pycnocli.cartogram.insets.lands import largest_parts, without_islands
+from pycnocli.cartogram.insets.remote import remote_groups
+from pycnocli.errors import InputError, Notices, counted, listing
 from pycnocli.files.tables.keys import key_text
 from pycnocli.kernels import Floats, Ints
+from pycnocli.options.publish import InsetOptions
 from pycnocli.pipeline.source import Source
+from pycnocli.plane.plane import WGS84
 from pycnocli.plane.project import project_map
 from pycnocli.text import quoted
 
 MOST_GROUPS = 100  # more make no readable figure, and point to a column of names or codes
+MAIN_LAND = "the main land"
 
 
 def whole_map(source: Source) -> Group:
     return Group("", np.arange(source.borders.units), source.plane, source.borders)
 
 
-def groups_of(source: Source, areas: Floats, column: str | None) -> list[Group]:
+def kept_land(source: Source, options: InsetOptions) -> Source:
+    """The map less what --drop-islands leaves out; the very same if that is nothing."""
+    if not options.drop_islands:
+        return source
+    borders = without_islands(source.borders, options.drop_islands / source.km2)
+    return source if borders is source.borders else replace(source, borders=borders)
+
+
+def groups_of(source: Source, areas: Floats, options: InsetOptions | str | None) -> list[Group]:
     """Each group on its own plane, in descending order of the `areas` that its units will have."""
-    if column is None:
+    options = options if isinstance(options, InsetOptions) else InsetOptions(inset_by=options)
+    if options.inset_by is not None:
+        names, member = _by_column(source, options.inset_by)
+    elif options.insets:
+        names, member = _by_distance(source)
+    else:
         return [whole_map(source)]
+    if len(names) == 1:
+        return [whole_map(source)]
+    order = np.argsort(-np.bincount(member, areas), kind="stable")
+    return [_placed(source, names[k], np.flatnonzero(member == k), options.drop_islands) for k in order]
+
+
+def group_name(source: Source, units: Ints) -> str:
+    """What to call some units: a text that they alone share, such as their state's name, or their own names."""
+    layer, features = source.layer, source.features[units].tolist()
+    others = np.delete(source.features, units).tolist()
+    for column in layer.column_names() if len(units) > 1 else ():
+        values = layer.values(column)
+        shared = values[features[0]]
+        is_name = isinstance(shared, str) and len(shared) > 2 and not any(map(str.isdigit, shared))
+        if (
+            is_name
+            and all(values[k] == shared for k in features)
+            and all(values[k] != shared for k in others)
+        ):
+            return str(shared)
+    names = unit_names(source)
+    counts = np.nan_to_num(next(iter(source.counts.values()))[units])
+    known = [names[unit] for unit in units[np.argsort(-counts, kind="stable")].tolist() if names[unit]]
+    if not known:
+        return _position(source, units)
+    if len(known) == len(units) <= 2:
+        return ", ".join(known)
+    return f"{known[0]} and {len(units) - 1:,} more"
+
+
+def unit_names(source: Source) -> list[str]:
+    """Empty where a unit has none."""
+    if (column := source.layer.name_column()) is None:
+        return [""] * source.borders.units
+    names = source.layer.values(column)
+    return [(key_text(names[feature]) or "").strip() for feature in source.features.tolist()]
+
+
+def _position(source: Source, units: Ints) -> str:
+    if source.plane.crs.is_engineering:
+        return counted(len(units), "unit")
+    middle = shapely.get_coordinates(shapely.centroid(source.borders.shapes()[units]))
+    ((lon, lat),) = source.plane.unproject(np.median(middle, axis=0)[None], WGS84)
+    return f"{abs(lat):.0f}°{'NS'[int(lat < 0)]} {abs(lon):.0f}°{'EW'[int(lon < 0)]}"
+
+
+def _by_distance(source: Source) -> tuple[list[str], Ints]:
+    """A unit goes where its largest polygon goes."""
+    group = remote_groups(source.borders, source.plane)[largest_parts(source.borders)]
+    numbers, member = np.unique(group, return_inverse=True)
+    return [group_name(source, np.flatnonzero(group == k)) if k else MAIN_LAND for k in numbers], member
+
+
+def _by_column(source: Source, column: str) -> tuple[list[str], Ints]:
     names, member = np.unique(_names(source, column), return_inverse=True)
     if len(names) > MOST_GROUPS:
         raise InputError(
             f"--inset-by {quoted(column)} makes {len(names):,} groups, and at most {MOST_GROUPS} "
             "can be laid out; give a column that has one value for the mainland and one for each inset"
         )
-    if len(names) == 1:
-        return [whole_map(source)]
-    order = np.argsort(-np.bincount(member, areas), kind="stable")
-    return [_placed(source, str(names[k]), np.flatnonzero(member == k)) for k in order]
+    return names.tolist(), member
 
 
 def _names(source: Source, column: str) -> list[str]:
@@ -46,10 +118,13 @@ def _names(source: Source, column: str) -> list[str]:
     return [(key_text(values[feature]) or "").strip() for feature in source.features.tolist()]
 
 
-def _placed(source: Source, name: str, units: Ints) -> Group:
+def _placed(source: Source, name: str, units: Ints, least_km2: float | None) -> Group:
     layer = source.layer.take(source.features[units])
     # The repairs were owned up to when the whole map was placed.
     placed = project_map(layer.shapes, layer.crs, layer.labels(), Notices(), work_crs=source.work_crs)
     if len(placed.features) < len(units):
         raise InputError(f"a unit of the group {quoted(name)} has no area; leave it out with --where")
-    return Group(name, units, placed.plane, placed.borders)
+    borders = placed.borders
+    if least_km2:
+        borders = without_islands(borders, least_km2 * 1e6 / placed.plane.metres**2)
+    return Group(name, units, placed.plane, borders)
