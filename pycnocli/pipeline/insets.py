@@ -51,18 +51,13 @@ def groups_of(source: Source, areas: Floats, options: InsetOptions | str | None)
 
 
 def group_name(source: Source, units: Ints) -> str:
-    """What to call some units: a text that they alone share, such as their state's name, or their own names."""
+    """A text that these units alone share, such as their state's name; or else their own names."""
     layer, features = source.layer, source.features[units].tolist()
-    others = np.delete(source.features, units).tolist()
     for column in layer.column_names() if len(units) > 1 else ():
         values = layer.values(column)
         shared = values[features[0]]
         is_name = isinstance(shared, str) and len(shared) > 2 and not any(map(str.isdigit, shared))
-        if (
-            is_name
-            and all(values[k] == shared for k in features)
-            and all(values[k] != shared for k in others)
-        ):
+        if is_name and values.count(shared) == len(units) and all(values[k] == shared for k in features):
             return str(shared)
     names = unit_names(source)
     counts = np.nan_to_num(next(iter(source.counts.values()))[units])
