@@ -8,7 +8,6 @@ cache does not notice a change in another.
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -20,6 +19,9 @@ import numba
 import numpy as np
 from numba.core import event
 from numpy.typing import NDArray
+
+from pycnocli.cores import usable_cores
+from pycnocli.kernel_cache import keep_on_disk
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]
@@ -37,14 +39,14 @@ _pool: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("pool", de
 def kernel(function: F) -> F:
     """Compile on first use, and cache on disk wherever a cache folder can be written."""
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        return cast(F, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        return cast(F, numba.njit(**options)(function))
+    dispatcher = numba.njit(**options)(function)
+    keep_on_disk(dispatcher)
+    return cast(F, dispatcher)
 
 
 def helper(function: F) -> F:
     """A small function that only kernels call, and that is compiled into them."""
+    # Only the private _nrt stops numba from counting references to each array at each call.
     options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
     return cast(F, numba.njit(error_model="numpy", forceinline=True, **options)(function))
 
@@ -52,13 +54,6 @@ def helper(function: F) -> F:
 def sum_by(groups: Ints, values: Floats, size: int = 0) -> Floats:
     """The sum of the values in each group: `np.bincount`, but in floats even if there are none."""
     return np.bincount(groups, values, size).astype(np.float64, copy=False)
-
-
-def usable_cores() -> int:
-    """The cores that this process may use, by its CPU affinity and OMP_NUM_THREADS."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    wish = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0]
-    return min(cores, int(wish)) if wish.isdecimal() and int(wish) else cores
 
 
 @contextmanager

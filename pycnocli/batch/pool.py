@@ -20,6 +20,7 @@ from typing import Any
 
 from pycnocli.batch.attempt import JobResult, Listener, attempt
 from pycnocli.batch.signals import uninterrupted
+from pycnocli.cores import usable_cores
 from pycnocli.files.scratch import new_owner, sweep
 from pycnocli.job import Job
 
@@ -40,8 +41,6 @@ def run_locally(
     jobs: Mapping[int, Job], workers: int | None, listener: Listener, initializer: Callable[[], object]
 ) -> None:
     """Do the jobs in order, `workers` at a time. A fresh interpreter calls `initializer` first."""
-    from pycnocli.kernels import usable_cores
-
     workers, threads = share_cores(usable_cores(), jobs, workers)
     waiting = deque(jobs.items())
     pool: list[_Worker] = []
