@@ -51,7 +51,8 @@ class Passes:
         targets = np.where(known, targets * (areas[known].sum() / targets.sum()), areas)
         land = np.ones(len(areas)) if self.mean_outside else known.astype(float)
         pieces = np.ceil(self.borders.lengths / (LONGEST_EDGE * self.domain.extent)).astype(np.int64)
-        borders, flows = self.borders.divided(pieces), []
+        borders = self.borders.divided(pieces)
+        flows: list[Flow] = []
         for blur in (self.first_blur or FIRST_BLUR * self.cells) * NARROWING ** np.arange(PASSES):
             if blur < LEAST_BLUR and flows:
                 break
