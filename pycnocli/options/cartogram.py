@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pycnocli.errors import UsageError
 from pycnocli.limits import MAX_FLOW_GRID
 from pycnocli.options.declare import FRACTION, POSITIVE, OptionGroup, option
+from pycnocli.options.publish import InsetOptions
 
 LEAST_FLOW_GRID = 16
 
@@ -30,7 +31,7 @@ class FlowOptions(OptionGroup):
 
 
 @dataclass(frozen=True)
-class CartogramOptions(OptionGroup):
+class CartogramOptions(InsetOptions):
     tolerance: float = option(
         1e-3, "X", "Largest relative area error of any unit.", kind=float, between=FRACTION, is_promised=True
     )
@@ -70,11 +71,5 @@ class CartogramOptions(OptionGroup):
         "A fixed scale, so that several cartograms compare.",
         kind=float,
         between=POSITIVE,
-        is_promised=True,
-    )
-    inset_by: str | None = option(
-        None,
-        "COLUMN",
-        "Solve each group by itself, and lay them out side by side at one scale.",
         is_promised=True,
     )

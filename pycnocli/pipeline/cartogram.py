@@ -22,7 +22,7 @@ from pycnocli.cartogram.state import Stage, State
 from pycnocli.errors import InputError, Notices, PromiseError, counted, listing
 from pycnocli.kernels import Floats
 from pycnocli.options.cartogram import CartogramOptions, FlowOptions
-from pycnocli.pipeline.insets import groups_of, whole_map
+from pycnocli.pipeline.insets import groups_of, kept_land, whole_map
 from pycnocli.pipeline.progress import Progress
 from pycnocli.pipeline.source import Source
 from pycnocli.plane.plane import Plane
@@ -73,16 +73,18 @@ def make_cartogram(
     progress: Progress,
     keep_stages: bool = False,
 ) -> Cartogram:
+    given, source = source, kept_land(source, options)
     counts = _counts(source, column, options.min_share, notices)
     goal = Goal.of(counts, source.borders.areas, options.zero_area)
-    groups = groups_of(source, goal.targets, options.inset_by)
+    groups = groups_of(source, goal.targets, options)
     plane = groups[0].plane
     # Insets are not where they are on the globe, so longitudes and latitudes would mislead.
-    crs = output_crs(plane, options.dst_crs or ("work" if options.inset_by else None))
+    crs = output_crs(plane, options.dst_crs or ("work" if options.inset_by or len(groups) > 1 else None))
     km2 = plane.metres**2 / 1e6
     growth = _growth(source, goal, options)
     shared = Goal.of(source.counts[column], source.borders.areas, CartogramOptions.zero_area)
-    unaltered = len(groups) == 1 and not options.simplify and np.array_equal(goal.targets, shared.targets)
+    unaltered = groups[0].borders is given.borders and not options.simplify
+    unaltered = unaltered and np.array_equal(goal.targets, shared.targets)
     results = [
         _solve(source, group, goal, passes if unaltered else None, flow, options, progress, keep_stages)
         for group in groups
