@@ -19,6 +19,8 @@ def tune() -> None:
     """Call before numpy is imported."""
     # Our threads are our own. Those of BLAS would only spin, and oversubscribe `make -j`.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Nothing touches the network. This reaches each library's own copy of PROJ.
+    os.environ["PROJ_NETWORK"] = "OFF"
     # pyFFTW imports its drop-in replacements for scipy and Dask, and so those too, which takes as
     # long as all else together. We use only its FFTW class.
     sys.modules.setdefault("pyfftw.interfaces", ModuleType("pyfftw.interfaces"))

@@ -17,6 +17,7 @@ from pyproj.exceptions import ProjError
 from pycnocli.borders.grid import Bounds
 from pycnocli.errors import InputError
 from pycnocli.kernels import Floats, in_slices
+from pycnocli.plane.offline import offline
 
 WGS84 = pyproj.CRS.from_epsg(4326)
 EARTH_RADIUS = 6_371_007.2  # metres, of the sphere with the ellipsoid's area
@@ -116,22 +117,23 @@ class Plane:
 
 def reproject(xy: Floats, source: pyproj.CRS, target: pyproj.CRS) -> Floats:
     """Points of one CRS in another, as PROJ gives them: infinite where it cannot."""
-    transformer = _transformer(source.srs, target.srs)
     points = np.empty((len(xy), 2))
 
+    @offline()  # on whichever thread
     def work(start: int, stop: int) -> None:
         x, y = xy[start:stop].T.copy()
         # pyproj takes an array of one number for a scalar, which numpy objects to.
         x, y = transformer.transform(x[0], y[0]) if len(x) == 1 else transformer.transform(x, y, inplace=True)
         points[start:stop, 0], points[start:stop, 1] = x, y
 
-    in_slices(work, len(xy), least=100_000)  # each thread must first build its own transformer
+    with offline():
+        transformer = _transformer(source.srs, target.srs)
+        in_slices(work, len(xy), least=100_000)  # each thread must first build its own transformer
     return points
 
 
 @lru_cache(maxsize=64)
 def _transformer(source: str, target: str) -> pyproj.Transformer:
-    pyproj.network.set_network_enabled(False)
     try:
         return pyproj.Transformer.from_crs(source, target, always_xy=True)
     except ProjError as error:
