@@ -32,7 +32,7 @@ bench: $(VENV)/with-bench
 	$(BIN)/python benchmarks/speed.py $(if $(MAPS),--maps "$(MAPS)") $(if $(CPP),--cpp "$(CPP)")
 
 clean:
-	rm -rf .venv demo build dist *.egg-info .hypothesis .mypy_cache .pytest_cache .ruff_cache
+	rm -rf .venv node_modules demo build dist *.egg-info .hypothesis .mypy_cache .pytest_cache .ruff_cache
 
 $(VENV)/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: make PYTHON=python3.11")'

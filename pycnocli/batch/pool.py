@@ -19,10 +19,10 @@ from multiprocessing.connection import Connection, wait
 from typing import Any
 
 from pycnocli.batch.attempt import JobResult, Listener, attempt
-from pycnocli.batch.signals import uninterrupted
 from pycnocli.cores import usable_cores
 from pycnocli.files.scratch import new_owner, sweep
 from pycnocli.job import Job
+from pycnocli.signals import heeded, uninterrupted
 
 # Time enough for a stopped worker to undo a half-finished write. One in a long kernel is then killed.
 GRACE_SECONDS = 2.0
@@ -151,7 +151,10 @@ def _serve(pipe: Connection, threads: int, owner: str, initializer: Callable[[],
 
     job: Job | None = None
     try:
-        signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches every process; the parent decides
+        for number in heeded():
+            # Ctrl-C and a hang-up reach every process, and the parent decides. CPU time is each one's own.
+            if number != signal.SIGTERM:
+                signal.signal(number, signal.SIG_DFL if number.name == "SIGXCPU" else signal.SIG_IGN)
         signal.signal(signal.SIGTERM, unwind)
         threading.Thread(target=follow_parent, daemon=True).start()
         if START_METHOD != "fork":

@@ -14,13 +14,13 @@ from pycnocli.batch.attempt import JobResult
 from pycnocli.batch.cluster import connect
 from pycnocli.batch.plan import plan_job
 from pycnocli.batch.pool import run_locally
-from pycnocli.batch.signals import uninterrupted
 from pycnocli.cli.manifest import manifest_rows
 from pycnocli.cli.startup import tune
 from pycnocli.cli.terminal import Terminal
 from pycnocli.errors import UsageError, counted
 from pycnocli.files.batch_folder import SUMMARY, all_exist, check_clashes, make_folders, write_summary
 from pycnocli.job import Job
+from pycnocli.signals import uninterrupted
 from pycnocli.text import printable
 
 UNFINISHED = JobResult("interrupted", "the batch stopped first; run it again with --skip-existing")

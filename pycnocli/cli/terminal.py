@@ -14,16 +14,16 @@ from typing import TextIO
 from pycnocli.errors import Notices, OutputError, PycnocliError
 from pycnocli.files.streams import disconnect
 from pycnocli.pipeline.progress import Progress
+from pycnocli.signals import STOP_SIGNALS, heeded
 from pycnocli.text import printable
 
 BAR_WIDTH = 24  # characters, which with the phase's name fit the narrowest usual terminal
 COMPILING = "Compiling the numerical kernels; later runs start faster"
 OUT_OF_MEMORY = "out of memory; try a larger --res, a smaller --grid or --simplify"
-STOP_SIGNALS = {signal.SIGINT: "interrupted", signal.SIGTERM: "terminated"}
 
 
 class Stopped(KeyboardInterrupt):
-    """Ctrl-C or SIGTERM. As an exception it unwinds the job, which removes its temporary files."""
+    """Ctrl-C or its like. As an exception it unwinds the job, which removes its temporary files."""
 
 
 class Terminal(Progress):
@@ -135,6 +135,8 @@ def terminal(
             message, status = str(error), error.exit_status
         elif isinstance(error, MemoryError):
             message, status = OUT_OF_MEMORY, 1
+        elif isinstance(error, EOFError):  # of which Click would show only "Aborted!"
+            raise RuntimeError("a file ended early") from error
         else:
             raise
         screen.error(message)
@@ -153,10 +155,8 @@ def _stoppable(screen: Terminal) -> Iterator[None]:
             raise Stopped
 
     with ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():
-            for number in STOP_SIGNALS:
-                if signal.getsignal(number) is not signal.SIG_IGN:  # as a shell sets for background jobs
-                    stack.callback(signal.signal, number, signal.signal(number, stop))
+        for number in heeded():
+            stack.callback(signal.signal, number, signal.signal(number, stop))
         yield
 
 

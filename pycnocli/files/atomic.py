@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import re
 import shutil
 import sys
-import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from itertools import combinations
 from pathlib import Path
 from types import TracebackType
 
 from pycnocli.errors import OutputError, UsageError
-from pycnocli.files.scratch import prefix
+from pycnocli.files.scratch import NO_ROOM, folder_in, no_room, temporary_folder
 from pycnocli.files.sources import SHAPEFILE_PARTS, input_paths, parts_of
 from pycnocli.files.streams import disconnect
+from pycnocli.signals import uninterrupted
 from pycnocli.text import printable
 
 STDOUT = "-"
@@ -48,7 +49,7 @@ class Outputs:
 
     def __init__(self) -> None:
         self._staged: list[_Staged] = []
-        self._folders: list[Path] = []
+        self._folders = ExitStack()
 
     def __enter__(self) -> Outputs:
         return self
@@ -62,7 +63,10 @@ class Outputs:
             elif isinstance(error, OSError) and self._staged:
                 # A failed write() names no file, but files are written in the order that they are staged.
                 blamed = [each for each in self._staged if str(each.folder) in f"{error.filename} {error}"]
-                raise _failure((blamed or self._staged)[-1].final, error) from None
+                last = (blamed or self._staged)[-1]
+                if last.is_stream and error.errno in NO_ROOM:
+                    raise no_room(last.folder.parent) from None
+                raise _failure(last.final, error) from None
         finally:
             self.discard()
 
@@ -86,8 +90,9 @@ class Outputs:
         """The path to write `final` to. Other files that are put beside it are committed with it."""
         with _writing(final):
             is_stream = _is_stream(final)
-            folder = _hidden_folder(None if is_stream else _real(final).parent)
-            self._folders.append(folder)
+            folder = self._folders.enter_context(
+                temporary_folder() if is_stream else folder_in(_real(final).parent, hidden=True)
+            )
             (folder / "new").mkdir()
         path = folder / "new" / ("stdout" if str(final) == STDOUT else Path(final).name)
         self._staged.append(_Staged(final, folder, path, is_stream))
@@ -106,12 +111,7 @@ class Outputs:
                     else:
                         _install(each, replaced)
         except BaseException:
-            for target, backup in reversed(replaced):
-                with suppress(OSError):
-                    if backup is None:
-                        target.unlink()
-                    else:
-                        backup.replace(target)
+            _undo(replaced)
             raise
         finally:
             self.discard()
@@ -119,9 +119,8 @@ class Outputs:
     def discard(self) -> None:
         """Forget everything that has been staged."""
         self._staged.clear()
-        while self._folders:
-            shutil.rmtree(self._folders[-1], ignore_errors=True)
-            self._folders.pop()
+        with uninterrupted():
+            self._folders.close()
 
 
 def _name(final: Path | str) -> str:
@@ -178,11 +177,8 @@ def _check_target(final: Path | str, inputs: list[Path]) -> None:
             )
     if path.exists() and not os.access(path, os.W_OK):
         raise OutputError(f"cannot write {name}: the file is read-only; remove it, or choose another name")
-    _hidden_folder(folder).rmdir()
-
-
-def _hidden_folder(parent: Path | None) -> Path:
-    return Path(tempfile.mkdtemp(prefix=f".{prefix()}", dir=parent))
+    with folder_in(folder, hidden=True):
+        pass
 
 
 @contextmanager
@@ -197,7 +193,8 @@ def _failure(final: Path | str, error: OSError) -> OutputError:
     if isinstance(error, BrokenPipeError):
         return OutputError(f"cannot write {_name(final)}: the program reading it closed the pipe")
     cause = error.strerror or re.sub(r"\S*\.pycnocli-\w+/new/", "", str(error))
-    return OutputError(f"cannot write {_name(final)}: {printable(cause)}")
+    remedy = "; free some space, or write elsewhere" if error.errno in (errno.ENOSPC, errno.EDQUOT) else ""
+    return OutputError(f"cannot write {_name(final)}: {printable(cause)}{remedy}")
 
 
 def _send(staged: _Staged) -> None:
@@ -227,6 +224,7 @@ def _install(staged: _Staged, replaced: list[tuple[Path, Path | None]]) -> None:
         name = target.name if part == staged.path else target.stem + part.name.removeprefix(stem)
         moves.pop(target.with_name(name), None)
         moves[target.with_name(name)] = part
+        _flush(part)
     for number, (place, new) in enumerate(moves.items()):
         if place.is_dir():
             raise OutputError(f"cannot write {_name(staged.final)}: {printable(place.name)} is a folder")
@@ -239,6 +237,26 @@ def _install(staged: _Staged, replaced: list[tuple[Path, Path | None]]) -> None:
             _set_aside(place, backup, keep=new is not None)
         if new is not None:
             new.replace(place)
+
+
+def _undo(replaced: list[tuple[Path, Path | None]]) -> None:
+    with uninterrupted():
+        for target, backup in reversed(replaced):
+            with suppress(OSError):
+                if backup is None:
+                    target.unlink()
+                else:
+                    backup.replace(target)
+
+
+def _flush(path: Path) -> None:
+    """A network disk may admit only now that it is full, and a power cut must not leave an empty output."""
+    with path.open("rb+") as file:
+        try:
+            os.fsync(file.fileno())
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS):  # not every file system can
+                raise
 
 
 def _set_aside(place: Path, backup: Path, *, keep: bool) -> None:

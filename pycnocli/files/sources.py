@@ -7,7 +7,6 @@ import io
 import lzma
 import shutil
 import sys
-import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
@@ -17,7 +16,7 @@ from pathlib import Path, PurePath, PurePosixPath
 
 from pycnocli import limits
 from pycnocli.errors import InputError
-from pycnocli.files.scratch import prefix
+from pycnocli.files.scratch import temporary_folder
 from pycnocli.text import excerpt, printable
 
 SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx", ".qpj", ".shp.xml")
@@ -140,9 +139,9 @@ def map_files(path: str | Path) -> Iterator[list[MapFile]]:
         if not head.startswith((b"PK\x03\x04", b"PK\x05\x06", b"\x1f\x8b")):
             yield [file]
             return
-        with tempfile.TemporaryDirectory(prefix=prefix()) as scratch:
+        with temporary_folder() as scratch:
             try:
-                unpacked = (_unzip if head.startswith(b"PK") else _gunzip)(file, Path(scratch))
+                unpacked = (_unzip if head.startswith(b"PK") else _gunzip)(file, scratch)
             except _DAMAGED:
                 raise InputError(f"{source} is a damaged or incomplete archive; fetch it again") from None
             except (RuntimeError, NotImplementedError):

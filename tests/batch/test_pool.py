@@ -91,14 +91,19 @@ def has_ended(process):
 
 
 @pytest.mark.parametrize(
-    ("send", "number"), [(os.killpg, signal.SIGINT), (os.kill, signal.SIGTERM), (os.kill, signal.SIGKILL)]
+    ("send", "name"),
+    [(os.killpg, "SIGINT"), (os.killpg, "SIGHUP"), (os.kill, "SIGTERM"), (os.kill, "SIGKILL")],
+    [(os.killpg, "SIGINT"), (os.killpg, "SIGHUP"), (os.kill, "SIGTERM"), (os.kill, "SIGKILL")],
 )
-def test_a_stopped_batch_leaves_no_worker_and_can_be_finished(cli, maps, write_map, send, number):
+def test_a_stopped_batch_leaves_no_worker_and_can_be_finished(cli, maps, write_map, send, name):
+    number = signal.Signals[name]
     maps[1].unlink()
     os.mkfifo(maps[1])
-    usual = signal.signal(signal.SIGINT, signal.default_int_handler)  # or else it may be inherited as ignored
+    # Or else they may be inherited as ignored.
+    usual = {each: signal.signal(each, signal.default_int_handler) for each in (signal.SIGINT, signal.SIGHUP)}
     with started(*ARGUMENTS, "-j", "1") as batch, held_at("b.geojson"):
-        signal.signal(signal.SIGINT, usual)
+        for each, handler in usual.items():
+            signal.signal(each, handler)
         workers = psutil.Process(batch.pid).children(recursive=True)
         send(batch.pid, number)
         assert "Traceback" not in batch.communicate(timeout=PATIENCE)[1]

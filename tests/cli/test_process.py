@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import os
+import pickle
+import shutil
 import signal
 import subprocess
 import sys
@@ -26,10 +28,31 @@ def pause(*arguments, **settings):
         time.sleep(0.01)
 pycnocli.files.rasters.write.write_raster = pause
 """
+# The tests may have been started in the background, or under nohup.
+USUAL_SIGNALS = """
+import signal
+signal.signal(signal.SIGINT, signal.default_int_handler), signal.signal(signal.SIGHUP, signal.SIG_DFL)
+"""
+SIGNAL_AT_IMPORT = """
+import runpy, sys
+def watch(event, details):
+    if event == "import" and details[0] == "{module}":
+        signal.raise_signal(signal.{name})
+sys.addaudithook(watch)
+runpy.run_module("pycnocli", run_name="__main__")
+"""
+# Runs a command with `disk` a file system of its own, which holds the earlier outputs and has no more room.
+ON_A_FULL_DISK = """
+mount -t tmpfs -o size=64k tmpfs disk && cp c.geojson d.tif disk || exit 99
+head -c 64k /dev/zero > disk/ballast 2> /dev/null
+"$@"
+status=$?
+rm disk/ballast && cp -r disk after && exit $status
+"""
 
 
 def command(*arguments: str, prelude: str = "") -> list[str]:
-    script = f"from pycnocli.cli import main, tune\ntune()\n{prelude}\nmain()"
+    script = f"from pycnocli.cli import tune\ntune()\n{prelude}\nfrom pycnocli.__main__ import main\nmain()"
     return [sys.executable, "-c", script, *arguments]
 
 
@@ -58,10 +81,11 @@ def earlier(write_map, folder):
 
 
 @pytest.mark.parametrize(
-    ("number", "status", "word"), [(signal.SIGINT, 130, "interrupted"), (signal.SIGTERM, 143, "terminated")]
+    ("name", "words"),
+    [("SIGINT", "interrupted"), ("SIGTERM", "terminated"), ("SIGHUP", "hung up"), ("SIGXCPU", "CPU time")],
 )
-def test_a_signal_leaves_everything_as_it_was(earlier, folder, number, status, word):
-    prelude = f"import signal; signal.signal(signal.SIGINT, signal.default_int_handler){PAUSE_WHILE_WRITING}"
+def test_a_signal_leaves_everything_as_it_was(earlier, folder, name, words):
+    number, prelude = signal.Signals[name], USUAL_SIGNALS + PAUSE_WHILE_WRITING
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen(command(*RUN, *BOTH, prelude=prelude), text=True, **pipes) as process:
         try:
@@ -71,8 +95,29 @@ def test_a_signal_leaves_everything_as_it_was(earlier, folder, number, status, w
             _, stderr = process.communicate(timeout=60)
         finally:
             process.kill()
-    assert (process.returncode, last_line(stderr)) == (status, f"Error: {word}")
+    assert process.returncode == 128 + number and words in last_line(stderr)
     assert contents(folder) == earlier
+
+
+@pytest.mark.parametrize("module", ["click", "pycnocli.options", "numpy"])
+def test_ctrl_c_during_an_import_is_one_line(earlier, folder, module):
+    script = USUAL_SIGNALS + SIGNAL_AT_IMPORT.format(module=module, name="SIGINT")
+    result = finished([sys.executable, "-c", script, *RUN, *BOTH])
+    assert (result.returncode, result.stderr) == (130, "Error: interrupted\n")
+    assert contents(folder) == earlier
+
+
+def test_under_nohup_a_hang_up_is_ignored():
+    script = "import signal; signal.signal(signal.SIGHUP, signal.SIG_IGN)"
+    script += SIGNAL_AT_IMPORT.format(module="click", name="SIGHUP")
+    assert pycnocli.__version__ in finished([sys.executable, "-c", script, "--version"]).stdout
+
+
+def test_a_bug_is_never_shown_as_an_abort(cli, write_map, monkeypatch):
+    monkeypatch.setattr("pycnocli.pipeline.run.run_job", lambda *_: pickle.loads(b""))
+    with pytest.raises(RuntimeError) as raised:
+        cli(*RUN)
+    assert isinstance(raised.value.__cause__, EOFError)
 
 
 def test_a_full_disk_leaves_everything_as_it_was(cli, earlier, folder):
@@ -82,6 +127,18 @@ def test_a_full_disk_leaves_everything_as_it_was(cli, earlier, folder):
     result = finished(command(*RUN, *BOTH, prelude=prelude))
     assert (result.returncode, last_line(result.stderr)) == (1, "Error: cannot write d.tif: File too large")
     assert contents(folder) == earlier
+
+
+def test_a_disk_that_is_really_full_ends_the_run_with_one_line(earlier, folder):
+    apart = ["unshare", "--map-root-user", "--mount"]
+    Path("disk").mkdir()
+    if not shutil.which("unshare") or finished([*apart, "mount", "-t", "tmpfs", "tmpfs", "disk"]).returncode:
+        pytest.skip("needs to mount a file system of its own")
+    run = command(*RUN, "-q", "--cartogram", "disk/c.geojson", "--density", "disk/d.tif")
+    result = finished([*apart, "sh", "-c", ON_A_FULL_DISK, "sh", *run], env=os.environ | {"TMPDIR": "disk"})
+    (line,) = result.stderr.splitlines()
+    assert result.returncode == 1 and "disk/c.geojson: No space left on device; free some" in line
+    assert contents(folder / "after") == {name: earlier[name] for name in ("c.geojson", "d.tif")}
 
 
 @pytest.mark.parametrize(

@@ -141,3 +141,13 @@ def test_an_input_is_never_replaced(output):
 def test_two_outputs_on_one_path(paths):
     with pytest.raises(UsageError, match="two outputs"):
         Outputs.check_writable(paths)
+
+
+def test_a_disk_that_admits_late_that_it_is_full_changes_nothing(monkeypatch):
+    def refuse(_):
+        raise OSError(errno.EDQUOT, "Disk quota exceeded")
+
+    monkeypatch.setattr(os, "fsync", refuse)
+    with pytest.raises(OutputError, match=r"old\.tif: Disk quota exceeded; free some"):
+        write("old.tif", "a.json")
+    assert contents() == {"old.tif": "old"}
