@@ -16,6 +16,10 @@ class InputError(PycnocliError):
     """A file or a value that cannot be used as it is."""
 
 
+class NestingError(InputError):
+    """Units that lie within one another, as in a layer of several levels. The catcher adds the remedy."""
+
+
 class OutputError(PycnocliError):
     """A file that cannot be written."""
 

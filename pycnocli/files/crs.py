@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from pyproj.exceptions import ProjError
 
 from pycnocli.errors import InputError, Notices, UsageError
+from pycnocli.plane.offline import offline
 from pycnocli.text import excerpt, quoted
 
 WGS84 = "EPSG:4326"
@@ -127,6 +128,7 @@ def _not_lonlat(boxes: NDArray[np.float64]) -> str:
     return f"its coordinates ({extent}) are not longitude and latitude"
 
 
+@offline()
 def _check_projected(
     boxes: NDArray[np.float64], crs: pyproj.CRS, claim: str, notices: Notices, *, insisted: bool
 ) -> None:

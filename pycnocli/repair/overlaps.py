@@ -9,12 +9,13 @@ import numpy as np
 import shapely
 
 from pycnocli.borders.arcs import Borders, weld
-from pycnocli.errors import InputError, counted
+from pycnocli.errors import NestingError, counted, listing
 from pycnocli.kernels import Flags, Floats, Ints
 from pycnocli.repair.validity import gathered, valid, widths
 
 # Two units that have this share of each in common are one shape, digitised twice.
 TWINS = 0.99
+COVERED = 0.9  # a unit that loses this share of itself to others is their parent, not their neighbour
 ON_TOP = 0.25  # a unit with this share of itself on others was drawn there; less is a sliver
 CRUMBS = 1e-3  # a piece this small, cut off from its polygon, was only a sliver showing
 # A border that strays this far into a neighbour strays about as far the other way.
@@ -100,6 +101,8 @@ def resolve_overlaps(
     def united() -> np.ndarray:
         return valid(gathered(faces[owner >= 0], owner[owner >= 0], len(shapes)))
 
+    beaten = ~won & (unit != owner[face])
+    _refuse_covered(totals(unit[beaten], face[beaten]), areas, labels)
     contested = np.unique(face[~won])
     on_top = totals(owner[contested], contested)
     on_top[on_top < ON_TOP * areas] = 0
@@ -130,9 +133,17 @@ def _refuse_twins(one: Ints, other: Ints, shared: Floats, areas: Floats, labels:
     if len(twins):
         a, b = sorted((one[twins[0]], other[twins[0]]))
         more = f" (and {counted(len(twins) - 1, 'more pair')})" if len(twins) > 1 else ""
-        raise InputError(
-            f"{labels[a]} and {labels[b]} have the same shape{more}; "
-            "merge them, or choose one of each with --where"
+        raise NestingError(f"{labels[a]} and {labels[b]} have the same shape{more}")
+
+
+def _refuse_covered(lost: Floats, areas: Floats, labels: Sequence[str]) -> None:
+    covered = np.flatnonzero(lost >= COVERED * areas)
+    if len(covered):
+        largest, *others = covered[np.argsort(-areas[covered], kind="stable")].tolist()
+        more = f", and so {'do' if others[1:] else 'does'} {listing((labels[k] for k in others), 2)}"
+        raise NestingError(
+            f"{labels[largest]} loses {100 * lost[largest] / areas[largest]:.3g}% of its area to units that "
+            f"lie within it{more if others else ''}"
         )
 
 

@@ -34,6 +34,14 @@ def gathered(pieces: np.ndarray, owners: Ints, size: int) -> np.ndarray:
     return shapely.multipolygons(parts[order], indices=owners[order], out=shapes) if len(parts) else shapes
 
 
+def united(shapes: np.ndarray, owners: Ints) -> np.ndarray:
+    """A MultiPolygon for each owner, without the borders between its `shapes`."""
+    result = gathered(shapes, owners, int(owners.max()) + 1)
+    for owner in np.flatnonzero(np.bincount(owners) > 1):
+        result[owner] = shapely.union_all(shapely.get_parts(result[owner]))
+    return gathered(result, np.arange(len(result)), len(result))
+
+
 def renested(shapes: np.ndarray) -> np.ndarray:
     """With each ring a shell or a hole by the number of rings around it, not by its place in the file.
 

@@ -98,9 +98,12 @@ def test_a_unit_on_top_is_cut_out_of_those_beneath() -> None:
     )
 
 
-def test_a_total_beneath_all_others_has_nothing_left() -> None:
-    placed, said = repaired(box(0, 0, 3, 3), *(box(x, y, x + 1, y + 1) for x in range(3) for y in range(3)))
-    assert placed.features.tolist() == list(range(1, 10)) and "on top" in said
+def test_a_unit_that_loses_nine_tenths_to_others_is_their_parent() -> None:
+    strips = [box(x, 0, x + 1, 1) for x in range(20)]
+    with pytest.raises(InputError, match="unit 0 loses 95% of its area"):
+        repaired(box(0, 0, 20, 1), *strips[:19])
+    placed, said = repaired(box(0, 0, 20, 1), *strips[:17])
+    assert len(placed.features) == 18 and "on top" in said
 
 
 @pytest.mark.parametrize("twin", [box(1, 0, 2, 1).reverse(), MultiPolygon([box(1.001, 0, 2.001, 1)])])

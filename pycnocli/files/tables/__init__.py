@@ -1,1 +1,1 @@
-"""Tables: reading sheets and their numbers, and joining their counts to a map."""
+"""Tables: reading their numbers and keys, and joining their counts to a map."""

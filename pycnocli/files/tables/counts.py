@@ -4,34 +4,41 @@ from __future__ import annotations
 
 import math
 import sys
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pycnocli.errors import InputError, Notices, listing
 from pycnocli.files.column_names import folded
-from pycnocli.files.tables.numerals import Number, is_missing, is_number, parse_column
+from pycnocli.files.tables.numerals import (
+    PLAIN,
+    Notation,
+    Number,
+    is_missing,
+    is_number,
+    na_options,
+    parse_column,
+)
 from pycnocli.files.vector.layer import Layer
 from pycnocli.text import excerpt, quoted
 
 
-def read_counts(layer: Layer, column: str, notices: Notices) -> tuple[str, NDArray[np.float64]]:
+def read_counts(
+    layer: Layer, column: str, notices: Notices, notation: Notation = PLAIN
+) -> tuple[str, NDArray[np.float64]]:
     """The real name of `column`, and its counts, with NaN where a feature has none."""
     name = _find_counts(layer, column, notices)
-    title, labels = f"column {quoted(name)} of {layer.source}", layer.labels()
-    numbers = parse_column(layer.values(name), title, labels.__getitem__, notices)
-    counts = np.array([_as_float(number) for number in numbers], dtype=np.float64)
+    title, labels, cells = f"column {quoted(name)} of {layer.source}", layer.labels(), layer.values(name)
+    # A table's numbers were cleared of codes before they were added up.
+    notation = PLAIN if column in layer.aliases else notation
+    counts = as_floats(parse_column(cells, title, labels.__getitem__, notices, notation))
+    check_range(counts, cells, title, labels.__getitem__)
 
     def offenders(mask: NDArray[np.bool_]) -> str:
         return listing((f"{counts[i]:g} in {labels[i]}" for i in np.flatnonzero(mask).tolist()), most=3)
 
-    if np.isinf(counts).any():
-        raise InputError(f"{title} has infinite values: {offenders(np.isinf(counts))}; correct or blank them")
-    if (counts < 0).any():
-        raise InputError(
-            f"{title} has negative values: {offenders(counts < 0)}; a count is 0 or more, so blank any "
-            "that stand for 'no data', or leave those features out with --where"
-        )
     if np.isnan(counts).all():
         raise InputError(f"{title} has no values: it is blank in every feature; {_alternatives(layer)}")
     with np.errstate(over="ignore"):
@@ -44,6 +51,29 @@ def read_counts(layer: Layer, column: str, notices: Notices) -> tuple[str, NDArr
     if np.isinf(total):
         raise InputError(f"{title} has values too large to add up: {offenders(counts == np.nanmax(counts))}")
     return name, counts + 0.0  # which turns -0.0 into 0.0
+
+
+def check_range(
+    numbers: NDArray[np.float64],
+    cells: Sequence[Any],
+    title: str,
+    label: Callable[[int], str],
+    *,
+    signed: bool = False,
+) -> None:
+    """Refuse numbers that are infinite, or negative unless they are `signed`, showing their `cells`."""
+    faults = {"infinite": np.isinf(numbers), "negative": (numbers < 0) & (not signed)}
+    for fault, mask in faults.items():
+        if wrong := np.flatnonzero(mask).tolist():
+            shown = listing((f"{excerpt(cells[i]).strip()} in {label(i)}" for i in wrong), most=3)
+            raise InputError(
+                f"{title} has {fault} values: {shown}; a count is a number of 0 or more, so if they mean "
+                f"'no value' give {na_options([cells[i] for i in wrong])}, or else correct them"
+            )
+
+
+def as_floats(numbers: Sequence[Number | None]) -> NDArray[np.float64]:
+    return np.array([_as_float(number) for number in numbers], dtype=np.float64)
 
 
 def numeric_columns(layer: Layer) -> list[str]:
@@ -90,4 +120,4 @@ def _find_counts(layer: Layer, column: str, notices: Notices) -> str:
 def _alternatives(layer: Layer) -> str:
     if numeric := numeric_columns(layer):
         return f"give -c one of its numeric columns: {listing(map(excerpt, numeric), most=30)}"
-    return "it has no numeric columns, so join a table of counts with --table and --join"
+    return "it has no numeric columns, so join a table of counts with --table and --join, or give --equal"

@@ -15,7 +15,7 @@ from typing import Any
 from pycnocli.errors import InputError, Notices, UsageError
 from pycnocli.files.column_names import folded
 from pycnocli.files.encoding import warn_of_guess
-from pycnocli.files.tables.sheets import read_sheet
+from pycnocli.files.sheets.sheet import read_sheet
 from pycnocli.text import quoted
 
 INPUT = "input"
@@ -43,7 +43,7 @@ def read_manifest(path: str, options: Collection[str], notices: Notices) -> Mani
     def rate(titles: list[str]) -> int:
         return sum(_option(title) in known for title in titles)
 
-    sheet = read_sheet(path, rate, encoding=None, notices=notices)
+    sheet = read_sheet(path, rate, encoding=None, notices=notices, stacked=False)
     titles = [_option(title) for title in sheet.header]
     if titles.count(INPUT) != 1:
         raise InputError(f"{sheet.source} must have one column titled 'input', with the path of each map")
@@ -68,7 +68,7 @@ def read_manifest(path: str, options: Collection[str], notices: Notices) -> Mani
         text = " ".join(_text(cell) for row in sheet.rows for cell in row)
         warn_of_guess(sheet.source, sheet.guessed_encoding, text, notices)
     is_piped = path == "-" or Path(path).parent in (Path("/dev"), Path("/dev/fd"), Path("/proc/self/fd"))
-    return Manifest(sheet.source, Path() if is_piped else Path(path).parent, sheet.usual_decimal, entries)
+    return Manifest(sheet.source, Path() if is_piped else Path(path).parent, sheet.notation.decimal, entries)
 
 
 def _option(title: str) -> str:

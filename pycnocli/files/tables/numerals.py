@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import math
 import re
+import shlex
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from decimal import Decimal
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
 from pycnocli.errors import InputError, Notices, listing
-from pycnocli.text import quoted
+from pycnocli.text import excerpt, quoted
 
 Number = int | float
 
@@ -23,6 +26,53 @@ _INFINITE = re.compile(r"[+-]?(inf|infinity|∞)", re.IGNORECASE | re.ASCII)
 # Typographic spaces, apostrophes and minus signs, and full-width punctuation.
 _PLAIN = str.maketrans("\u00a0\u2007\u2009\u202f’−．，", "    '-.,", "\u200b\u200e\u200f\ufeff")
 _LONGEST = 400  # characters; a float overflows before that
+# Eurostat's flags, as in "110 p", ": c" and ": @C".
+_EUROSTAT_FLAGS = re.compile(r"(:|\S*\d) +[A-Za-z@| ]{1,12}|(:)[A-Za-z@]{1,4}")
+# Notes of status elsewhere: "110 p", "110 (r)", "110*". No "k" or "m", which may multiply.
+_NOTE = re.compile(r"(:|.*\d)(?: [bcdefprsuz]{1,3}| ?\([a-jlnp-z]\)| ?\[[a-jlnp-z]\]| ?[*†‡]{1,3})")
+
+
+@dataclass(frozen=True)
+class Notation:
+    """How a file writes its numbers, as far as is known before looking at a column."""
+
+    decimal: str = "."  # the mark to expect where the column itself does not tell
+    is_certain: bool = False  # of that mark
+    has_flags: bool = False  # Eurostat's, after the numbers
+    missing: tuple[str, ...] = ()  # texts and numbers that mean "no value", besides the usual ones
+
+    def number(self, cell: Any) -> Number | None:
+        """A cell by itself, or None if it is no number. `parse_column` is surer of separators."""
+        value = self.tidy(cell)
+        if not isinstance(value, str):
+            return value
+        text = noted[1] if (noted := _NOTE.fullmatch(value)) else value
+        readings = (parse_number(text, mark) for mark in (self.decimal, *_GRAMMARS))
+        return next((number for number in readings if number is not None), None)
+
+    def tidy(self, cell: Any) -> Number | str | None:
+        value = _tidy(cell)
+        if isinstance(value, str):
+            if self.missing and value.casefold() in self._words:
+                return None
+            if self.has_flags and (flagged := _EUROSTAT_FLAGS.fullmatch(value)):
+                return _tidy(flagged[1] or flagged[2])
+        return value
+
+    def is_declared(self, cell: Any) -> bool:
+        """Whether the cell is one of `missing`. Among names, NA may be Namibia."""
+        return bool(self.missing) and (
+            str(cell).strip().casefold() in self._words or self.number(cell) in self.codes
+        )
+
+    @cached_property
+    def _words(self) -> set[str]:
+        return {text.translate(_PLAIN).strip().casefold() for text in self.missing}
+
+    @cached_property
+    def codes(self) -> set[Number]:
+        """The numbers among `missing`."""
+        return {code for word in self._words if (code := parse_number(word, ".")) is not None}
 
 
 def _grammar(decimal: str, grouping: str) -> re.Pattern[str]:
@@ -35,6 +85,7 @@ def _grammar(decimal: str, grouping: str) -> re.Pattern[str]:
 
 
 _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+PLAIN = Notation()
 
 
 def parse_number(text: str, decimal: str) -> Number | None:
@@ -75,15 +126,10 @@ def parse_column(
     title: str,
     label: Callable[[int], str],
     notices: Notices,
-    *,
-    usual_decimal: str = ".",
+    notation: Notation = PLAIN,
 ) -> list[Number | None]:
-    """The numbers in `cells`, with None for the missing.
-
-    Messages call the column `title` and cell i `label(i)`. `usual_decimal` is the mark to expect from
-    this kind of file, where the column itself does not tell.
-    """
-    values = [_tidy(cell) for cell in cells]
+    """The numbers in `cells`, with None for the missing. Messages call them `title`, and one `label(i)`."""
+    values = _without_notes([notation.tidy(cell) for cell in cells], title, label, notices)
     first_seen = {text: index for index, text in reversed(list(enumerate(values))) if isinstance(text, str)}
     texts = sorted(first_seen, key=first_seen.__getitem__)
     readings = {decimal: {text: parse_number(text, decimal) for text in texts} for decimal in _GRAMMARS}
@@ -95,7 +141,7 @@ def parse_column(
     if words := [text for text in texts if point[text] is None and comma[text] is None]:
         raise InputError(
             f"{title} has values that are not numbers: {listing(map(shown, words), most=3)}; "
-            "correct or blank them, or choose another column with -c"
+            f"if they mean 'no value' give {na_options(words)}, or else correct them or choose another column"
         )
     need_point = [text for text in texts if comma[text] is None]
     need_comma = [text for text in texts if point[text] is None]
@@ -105,19 +151,38 @@ def parse_column(
             f"{shown(need_comma[0])}; write them all one way"
         )
     decimal = "," if need_comma else "."
-    if (
-        not need_point
-        and not need_comma
-        and (doubtful := [text for text in texts if point[text] != comma[text]])
-    ):
-        decimal = _likelier_decimal(doubtful, values, usual_decimal)
+    is_open = not (need_point or need_comma or notation.is_certain)
+    if is_open and (doubtful := [text for text in texts if point[text] != comma[text]]):
+        decimal = _likelier_decimal(doubtful, values, notation.decimal)
         role = "a decimal mark" if decimal in doubtful[0] else "a thousands separator"
         notices.warn_or_refuse(
             f"{title} has numbers such as {shown(doubtful[0])}, which can be read in two ways",
             f"took that for {role}, giving {readings[decimal][doubtful[0]]}",
             "write them without thousands separators, or with other than three decimals",
         )
-    return [readings[decimal][value] if isinstance(value, str) else value for value in values]
+    numbers = (readings[decimal][value] if isinstance(value, str) else value for value in values)
+    return [None if number in notation.codes else number for number in numbers]
+
+
+def na_options(values: Sequence[Any]) -> str:
+    """The --na-value options for the first few of `values`, as they would be typed."""
+    distinct = list(dict.fromkeys(str(value).strip() for value in values))
+    return " ".join(f"--na-value {shlex.quote(excerpt(value))}" for value in distinct[:3])
+
+
+def _without_notes(
+    values: list[Number | str | None], title: str, label: Callable[[int], str], notices: Notices
+) -> list[Number | str | None]:
+    found = ((index, _NOTE.fullmatch(text)) for index, text in enumerate(values) if isinstance(text, str))
+    bare = {index: match[1] for index, match in found if match and (match[1] == ":" or is_number(match[1]))}
+    if bare:
+        first = next(iter(bare))
+        notices.warn_or_refuse(
+            f"{title} has marks after its numbers, such as {quoted(values[first])} in {label(first)}",
+            "took them for notes, and used the numbers",
+            "remove them",
+        )
+    return [_tidy(bare[index]) if index in bare else value for index, value in enumerate(values)]
 
 
 def _likelier_decimal(doubtful: list[str], values: list[Number | str | None], usual: str) -> str:

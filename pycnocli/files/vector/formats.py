@@ -10,7 +10,6 @@ from __future__ import annotations
 import mmap
 import re
 import shutil
-import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
@@ -18,7 +17,7 @@ from pathlib import Path
 
 from pycnocli.errors import InputError
 from pycnocli.files.encoding import decode, evident_encoding
-from pycnocli.files.scratch import prefix
+from pycnocli.files.scratch import temporary_folder
 from pycnocli.files.sources import MapFile, parts_of
 
 
@@ -106,8 +105,8 @@ def _refers_elsewhere(file: MapFile) -> InputError:
 @contextmanager
 def isolated(file: MapFile, form: Format) -> Iterator[Path]:
     """The data set as map.SUFFIX, alone with its parts in a temporary folder."""
-    with tempfile.TemporaryDirectory(prefix=prefix()) as scratch:
-        path = Path(scratch, "map" + form.suffix)
+    with temporary_folder(for_gdal=True) as scratch:
+        path = scratch / f"map{form.suffix}"
         parts = parts_of(file.path) if file.piped is None else {}
         if file.piped is not None:
             path.write_bytes(file.piped)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -24,6 +25,8 @@ Record = dict[str, Any]
 _NAME_COLUMNS = ("name", "shapename", "name_en", "name_long", "namelsad", "name_latn", "nom", "nombre",
                  "naam", "nome", "nazwa", "naziv", "namn", "navn", "gen", "admin", "label")  # fmt: skip
 _PLACE_COLUMNS = ("municipality", "district", "county", "province", "region", "state", "country")
+_NAME = re.compile(r"[^\W\d_][^\d_:@#=<>{}\\]{0,59}")  # no code, date, address or markup
+_NAMED_SHARE = 0.7  # of the units must have a name of their own; a category is shared by more
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,6 +44,7 @@ class Layer:
     positions: NDArray[np.intp] | None = None  # in the file, once some features have been left out
     aliases: Mapping[str, str] = field(default_factory=dict)  # from a table's column to its name here
     repeats: Mapping[str, str] = field(default_factory=dict)  # from a column's new name to the one it shared
+    names: Sequence[str | None] | None = None  # of the features, if the user has said what they are called
 
     def __len__(self) -> int:
         return len(self.records)
@@ -100,7 +104,7 @@ class Layer:
 
     def labels(self) -> Sequence[str]:
         """How a message names each feature: 'Zagreb (feature 3)', counting from 1."""
-        return Labels(self.records, self.positions)
+        return Labels(self.records, self.positions, self.names)
 
     def take(self, indices: ArrayLike) -> Layer:
         """The features at `indices`, or under a boolean mask. Their labels stay the same."""
@@ -111,6 +115,7 @@ class Layer:
             shapes=self.shapes[chosen],
             records=[self.records[index] for index in chosen.tolist()],
             positions=chosen if self.positions is None else self.positions[chosen],
+            names=self.names and [self.names[index] for index in chosen.tolist()],
         )
 
     def with_shapes(self, shapes: ArrayLike, crs: pyproj.CRS) -> Layer:
@@ -121,27 +126,42 @@ class Layer:
         return replace(self, shapes=shapes, crs=crs)
 
     def with_column(self, name: str, values: Iterable[Any]) -> Layer:
-        """The same features with one more column, in which NaN becomes null.
+        return self.with_columns({name: values})
 
-        A name that is taken is an error; `names.free_name` finds one that is not.
+    def with_columns(self, columns: Mapping[str, Iterable[Any]]) -> Layer:
+        """The same features with more columns, in which NaN becomes null.
+
+        A name that is taken is an error; `column_names.free_name` finds one that is not.
         """
-        if name in self._column_names:
+        for name in columns.keys() & self._column_names:
             raise InputError(f"{self.source} already has a column {quoted(name)}; rename one of the two")
-        plain = (value.item() if isinstance(value, np.generic) else value for value in values)
-        cells = (None if isinstance(value, float) and math.isnan(value) else value for value in plain)
+        added = records_from_columns(
+            list(columns), [list(map(_plain, values)) for values in columns.values()], len(self)
+        )
         records = [
-            {**record, "properties": {**(record["properties"] or {}), name: cell}}
-            for record, cell in zip(self.records, cells, strict=True)
+            {**record, "properties": {**(record["properties"] or {}), **more["properties"]}}
+            for record, more in zip(self.records, added, strict=True)
         ]
-        return replace(self, records=records)
+        return replace(self, records=records) if columns else self
+
+
+def _plain(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and math.isnan(value) else value
 
 
 class Labels(Sequence[str]):
     """The names of features in messages, each made only when it is asked for."""
 
-    def __init__(self, records: Sequence[Record], positions: NDArray[np.intp] | None = None) -> None:
+    def __init__(
+        self,
+        records: Sequence[Record],
+        positions: NDArray[np.intp] | None = None,
+        names: Sequence[str | None] | None = None,
+    ) -> None:
         self._records = records
         self._positions = positions
+        self._names = names
 
     @cached_property
     def _column(self) -> str | None:
@@ -162,7 +182,7 @@ class Labels(Sequence[str]):
             return [self[each] for each in range(len(self))[index]]
         record = self._records[index]
         number = 1 + (index % len(self) if self._positions is None else self._positions[index])
-        name = (record["properties"] or {}).get(self._column)
+        name = self._names[index] if self._names else (record["properties"] or {}).get(self._column)
         if name in (None, "") and isinstance(record.get("id"), str):
             name = record["id"]
         return f"feature {number}" if name in (None, "") else f"{excerpt(name, 40)} (feature {number})"
@@ -194,7 +214,19 @@ def _name_column(records: Sequence[Record]) -> str | None:
         # The name of the state that all the counties lie in tells none of them apart.
         if sum(any(map(str.isalpha, text)) for text in texts) >= len(sample) / 2:
             return name
-    return None
+    return _wordiest(sample)
+
+
+def _wordiest(sample: Sequence[Record]) -> str | None:
+    """The column that reads most like names: short, different for nearly every unit, and in words."""
+
+    def rating(name: str) -> tuple[float, bool]:
+        texts = {value.strip() for value in column_values(sample, name) if isinstance(value, str)}
+        words = [text for text in texts if _NAME.fullmatch(text) and not (text.isascii() and len(text) < 4)]
+        return round(len(words) / len(sample), 1), not all(map(str.isupper, words))
+
+    best = max(column_names(sample), key=rating, default=None)
+    return best if best is not None and rating(best)[0] >= _NAMED_SHARE else None
 
 
 def _code_column(records: Sequence[Record]) -> str | None:

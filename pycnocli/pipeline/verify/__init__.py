@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,8 @@ from pycnocli.files.vector.read import read_layer
 from pycnocli.job import Job
 from pycnocli.kernels import threads
 from pycnocli.options import DEFAULTS, SPECS, Options
-from pycnocli.pipeline.source import Source, prepare, read
+from pycnocli.options.input import ABOUT_A_TABLE
+from pycnocli.pipeline.source import Source, extras_of, prepare, read
 from pycnocli.pipeline.verify.cartogram import check_cartogram
 from pycnocli.pipeline.verify.check import Check, Findings, none_of
 from pycnocli.pipeline.verify.density import check_density
@@ -34,12 +35,14 @@ def verify_files(job: Job, typed: Mapping[str, Any], notices: Notices) -> Verdic
     """Check the files in `job.targets`. Options that were `typed` take the place of the report's."""
     files = job.targets
     learnt, plane = _learn(files.report) if files.report else ({}, None)
-    options = Options.of(**{**learnt, **typed})
+    options = _options(learnt | ({"equal": False} if job.columns else {}), typed)
+    job = replace(job, columns=options.input.columns(job.columns))
     with threads(None):
         layer = read(job.input, options.input, notices)
-        source = prepare(layer, job.columns, options.input, notices, options.work_crs)
+        source = prepare(layer, job.columns, options.input, notices, options.work_crs, extras_of(options))
         given = _Input(layer, job.columns, options, source, plane)
-        columns = list(given.source.counts)
+        columns = list(source.counts)
+        job = replace(job, columns=tuple(columns)) if options.input.pivot else job
         raster = read_density(files.density, columns) if files.density else None
         outputs = []
         for asked, column in zip(job.columns, columns, strict=True):
@@ -50,13 +53,21 @@ def verify_files(job: Job, typed: Mapping[str, Any], notices: Notices) -> Verdic
     return {"ok": all(output["ok"] for output in outputs), "outputs": outputs}
 
 
+def _options(learnt: Mapping[str, Any], typed: Mapping[str, Any]) -> Options:
+    if learnt.get("join") and not typed.get("table"):
+        if any(learnt.get(name) for name in ABOUT_A_TABLE):
+            raise UsageError("the run took its counts from a table; give that --table again")
+        learnt = {**learnt, "join": None}
+    return Options.of(**{**learnt, **typed})
+
+
 def _learn(path: str) -> tuple[dict[str, Any], pyproj.CRS]:
     """The options that change the promises, and the plane. No file that a report names is opened."""
     report = read_report(path)
     given = {name: report["options"].get(name) for name, spec in SPECS.items() if spec.is_promised}
     try:
         learnt = {name: _typed(name, value) for name, value in given.items() if value is not None}
-        Options.of(**learnt)
+        Options.of(**learnt, table=learnt.get("join"))  # which stands in for the path
         return learnt, parse_crs(report["crs"], "its crs")
     except UsageError as error:
         raise InputError(f"{source_name(path)} is not a report that 'run' wrote: {error}") from None
@@ -88,13 +99,15 @@ class _Input:
             yield self.source
             yield from filter(None, map(self._on_other, evident))
         else:  # with insets the report has the plane of the largest, which follows from the input
-            yield (None if self.options.cartogram.inset_by else self._on_other(self.reported)) or self.source
+            has_insets = self.options.cartogram.inset_by or self.options.cartogram.insets
+            yield (None if has_insets else self._on_other(self.reported)) or self.source
 
     def _on_other(self, crs: pyproj.CRS) -> Source | None:
         if not crs.is_projected or crs.equals(self.source.plane.crs, ignore_axis_order=True):
             return None
         try:
-            return prepare(self.layer, self.columns, self.options.input, Notices(), crs.to_wkt())
+            extras = extras_of(self.options)
+            return prepare(self.layer, self.columns, self.options.input, Notices(), crs.to_wkt(), extras)
         except (InputError, UsageError):
             return None
 
@@ -127,7 +140,7 @@ def _cartogram(given: _Input, column: str, path: str, raster: DensityFile | None
 def _density(given: _Input, column: str, raster: DensityFile) -> Findings:
     # No density is drawn on a plane that is not area-true, so such a guess must not excuse a raster.
     sources = (each for each in given.planes(raster.crs) if each.plane.area_true or given.reported)
-    return _best(check_density(source, column, raster, given.options.density) for source in sources)
+    return _best(check_density(source.wholes, column, raster, given.options.density) for source in sources)
 
 
 def _output(kind: str, path: str, column: str, findings: Findings) -> Verdict:

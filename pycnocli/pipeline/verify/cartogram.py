@@ -6,11 +6,11 @@ import numpy as np
 import shapely
 
 from pycnocli.borders.arcs import Borders, weld
-from pycnocli.cartogram.goal import NULL_TOLERANCE, TOTAL_TOLERANCE, Goal, raised
+from pycnocli.cartogram.goal import NULL_TOLERANCE, TOTAL_TOLERANCE, Goal
 from pycnocli.files.vector.layer import Layer
 from pycnocli.kernels import Flags, Floats, Ints
 from pycnocli.options.cartogram import CartogramOptions
-from pycnocli.pipeline.insets import groups_of
+from pycnocli.pipeline.insets import groups_of, kept_land
 from pycnocli.pipeline.source import Source
 from pycnocli.pipeline.verify.check import Check, Findings, none_of, worst_of
 from pycnocli.plane.plane import is_lonlat
@@ -21,13 +21,13 @@ ZERO_ALLOWANCE = 2  # times --zero-area: the most that a unit with the value 0 m
 
 def check_cartogram(source: Source, column: str, drawn: Layer, options: CartogramOptions) -> Findings:
     """`drawn` has as many features as the input."""
-    shapes = drawn.shapes[source.features]
+    source, shapes = kept_land(source, options), drawn.shapes[source.features]
     shapes[shapely.is_missing(shapes)] = shapely.MultiPolygon()
     flawed = np.isin(np.arange(len(shapes)), invalid_or_overlapping(shapes))
     checks = [none_of("invalid_or_overlapping", flawed, source.label)]
 
-    goal = Goal.of(raised(source.counts[column], options.min_share), source.borders.areas, options.zero_area)
-    groups = groups_of(source, goal.targets, options.inset_by)
+    goal = Goal.of(source.raised(column, options.min_share), source.borders.areas, options.zero_area)
+    groups = groups_of(source, goal.targets, options)
     plane, crs = groups[0].plane, drawn.crs
     on_plane = shapes if crs == plane.crs else shapely.transform(shapes, lambda xy: plane.project(xy, crs))
     with np.errstate(all="ignore"):

@@ -12,6 +12,7 @@ from pycnocli.errors import InputError, Notices, UsageError
 from pycnocli.files.tables.counts import read_counts
 from pycnocli.files.tables.join import join_table
 from pycnocli.files.tables.keys import match_keys
+from pycnocli.options.input import InputOptions
 from tests.files.small_maps import layer_of
 
 seeded = settings(derandomize=True, max_examples=120, deadline=None, database=None)
@@ -26,7 +27,8 @@ def path(tmp_path_factory):
 def join(path, content, key="code", columns=("pop",), layer=MAP, **options):
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     notices = Notices()
-    return join_table(layer, path, key, columns, notices=notices, **options), "\n".join(notices.messages)
+    joined = join_table(layer, columns, InputOptions(table=str(path), join=key, **options), notices)
+    return joined.layer, "\n".join(notices.messages)
 
 
 def workbook(**sheets):
@@ -98,7 +100,7 @@ def test_unmatched_keys_are_listed_on_both_sides(path):
     layer, warnings = join(path, "code,pop\n1,5\n2,NA\n77,9\n,14\nNote,see below\nNote,\n")
     assert layer.values("pop") == [5, None, None]
     assert "no row for 1 feature: '10' of Bern (feature 3)" in warnings
-    assert "no feature for 2 rows" in warnings and "'77' (row 4), '' (row 5)" in warnings
+    assert "no feature for 2 rows" in warnings and "'' (row 5) with 14, '77' (row 4) with 9" in warnings
 
 
 def test_a_column_of_the_map_is_not_overwritten(path):
