@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 
@@ -61,6 +62,10 @@ class Job:
             )
         names = default_targets(self.input)
         return replace(self, targets=replace(self.targets, cartogram=names.cartogram, density=names.density))
+
+    def pivoted(self, names: Iterable[str]) -> Job:
+        """With the columns that --pivot has found in the table, after which the outputs are named."""
+        return replace(self, columns=tuple(names)) if self.options.input.pivot else self
 
     def path(self, name: str, column: str) -> str | None:
         """Where one column's output goes: with several, `_COLUMN` comes before the extension."""

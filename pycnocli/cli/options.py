@@ -78,7 +78,6 @@ def column_option(command: F) -> F:
         section="Input",
         metavar="NAME",
         multiple=True,
-        required=True,
         help="The column of counts; repeatable.",
     )(command)
 

@@ -68,7 +68,8 @@ def run(source: str, columns: tuple[str, ...], quiet: bool, verbose: bool, **set
     """
     with terminal(kernels=False):
         targets = Targets(**{name: settings.pop(name) for name in OUTPUTS})
-        job = Job(source, columns, targets, Options.of(**settings)).with_default_targets()
+        options = Options.of(**settings)
+        job = Job(source, options.input.columns(columns), targets, options).with_default_targets()
     with terminal(quiet, verbose, job.options.strict) as screen:
         from pycnocli.pipeline.run import run_job
 
@@ -84,6 +85,6 @@ def _summary(job: Job, report: dict[str, Any]) -> Iterator[str]:
     if (mass_error := report["max_mass_error"]) is not None:
         figures.append(f"worst mass error {mass_error:.2g}")
     yield f"{', '.join(figures)}, {report['seconds']:.1f} s"
-    for path in job.paths():
+    for path in job.pivoted(report["columns"]).paths():
         if path != STANDARD:
             yield f"Wrote {path}"

@@ -10,7 +10,7 @@ import shapely
 from pycnocli.cartogram.insets.groups import Group
 from pycnocli.cartogram.insets.lands import largest_parts, without_islands
 from pycnocli.cartogram.insets.remote import remote_groups
-from pycnocli.errors import InputError, Notices, counted, listing
+from pycnocli.errors import InputError, Notices, counted
 from pycnocli.files.tables.keys import key_text
 from pycnocli.kernels import Floats, Ints
 from pycnocli.options.publish import InsetOptions
@@ -93,24 +93,13 @@ def _by_distance(source: Source) -> tuple[list[str], Ints]:
 
 
 def _by_column(source: Source, column: str) -> tuple[list[str], Ints]:
-    names, member = np.unique(_names(source, column), return_inverse=True)
+    names, member = np.unique([text or "" for text in source.attribute(column).texts], return_inverse=True)
     if len(names) > MOST_GROUPS:
         raise InputError(
             f"--inset-by {quoted(column)} makes {len(names):,} groups, and at most {MOST_GROUPS} "
             "can be laid out; give a column that has one value for the mainland and one for each inset"
         )
     return names.tolist(), member
-
-
-def _names(source: Source, column: str) -> list[str]:
-    layer = source.layer
-    if len(found := layer.columns_like(column)) != 1:
-        raise InputError(
-            f"{layer.source} has no column {quoted(column)} for --inset-by; "
-            f"its columns are {listing(map(quoted, layer.column_names()), 10)}"
-        )
-    values = layer.values(found[0])
-    return [(key_text(values[feature]) or "").strip() for feature in source.features.tolist()]
 
 
 def _placed(source: Source, name: str, units: Ints, least_km2: float | None) -> Group:

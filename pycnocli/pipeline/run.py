@@ -13,7 +13,7 @@ from pycnocli.kernels import threads
 from pycnocli.pipeline.compute import Outcome, Wanted, compute, failures
 from pycnocli.pipeline.progress import Progress
 from pycnocli.pipeline.report import Report, make_report
-from pycnocli.pipeline.source import Source, prepare, read
+from pycnocli.pipeline.source import Source, extras_of, prepare, read
 
 
 def run_job(job: Job, notices: Notices, progress: Progress) -> Report:
@@ -27,7 +27,10 @@ def run_job(job: Job, notices: Notices, progress: Progress) -> Report:
         outputs.check_writable(job.paths(), job.inputs())
         progress.phase("reading", 0.0)
         layer = read(job.input, options.input, notices)
-        source = prepare(layer, job.columns, options.input, notices, options.work_crs)
+        source = prepare(layer, job.columns, options.input, notices, options.work_crs, extras_of(options))
+        if options.input.pivot:
+            job = job.pivoted(source.counts)
+            outputs.check_writable(job.paths(), job.inputs())
         try:
             outcomes = compute(source, wanted, options, notices, progress)
             missed = failures(outcomes)
