@@ -6,8 +6,6 @@ import base64
 import datetime
 import io
 import json
-import shutil
-import tempfile
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -23,7 +21,7 @@ from numpy.typing import NDArray
 from pycnocli.errors import Notices, OutputError, listing
 from pycnocli.files.column_names import DBF_NAME_BYTES, cut, free_name
 from pycnocli.files.crs import exact_code
-from pycnocli.files.scratch import prefix
+from pycnocli.files.scratch import no_room, temporary_folder
 from pycnocli.files.vector.gdal import configured, gdal_errors, reason
 from pycnocli.files.vector.layer import Layer
 from pycnocli.files.vector.shapefile import is_cut_short
@@ -109,16 +107,14 @@ def _destination(path: Path, final: Path) -> Iterator[io.BytesIO | Path]:
         yield (memory := io.BytesIO())
         path.write_bytes(memory.getbuffer())
         return
-    with tempfile.TemporaryDirectory(prefix=prefix()) as scratch:
-        yield (shp := Path(scratch, "map.shp"))
-        parts = sorted(Path(scratch).iterdir())
-        if any(map(is_cut_short, parts)):
-            raise OutputError(
-                f"cannot write {printable(final)}: no room in {tempfile.gettempdir()}; set TMPDIR"
-            )
-        for part in parts:
-            ending = part.suffix.upper() if final.suffix.isupper() else part.suffix
-            shutil.copyfile(part, path if part == shp else path.with_suffix(ending))
+    with temporary_folder(for_gdal=True) as scratch:
+        yield (shp := scratch / "map.shp")
+        if any(map(is_cut_short, scratch.iterdir())):
+            raise no_room(scratch.parent)
+        parts = {part.suffix: part.read_bytes() for part in sorted(scratch.iterdir())}
+    for suffix, content in parts.items():
+        ending = suffix.upper() if final.suffix.isupper() else suffix
+        (path if suffix == shp.suffix else path.with_suffix(ending)).write_bytes(content)
 
 
 def _layer_name(final: Path) -> str:
