@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from pycnocli.errors import UsageError
+from pycnocli.errors import PycnocliError, UsageError
 from pycnocli.job import STANDARD, Job, Targets, default_targets
 from pycnocli.options import SPECS, Options, flag
 
@@ -22,7 +23,7 @@ def plan_job(source: str, settings: Mapping[str, Any], folder: Path, only: str |
     options = dict(settings)
     columns = tuple(dict.fromkeys(options.pop("columns")))
     named = {name: path for name in OUTPUTS if (path := options.pop(name, None)) is not None}
-    if not columns:
+    if not columns and not options.get("equal"):
         raise UsageError("no column of counts is named; give -c, or fill in the manifest's column 'column'")
     if STANDARD in (source, *named.values(), *map(options.get, FILE_OPTIONS)):
         raise UsageError("the jobs of a batch cannot use standard input or output; name files, or use run")
@@ -35,7 +36,18 @@ def plan_job(source: str, settings: Mapping[str, Any], folder: Path, only: str |
     if only:
         del targets["density" if only == "cartogram" else "cartogram"]
     placed = Targets(**{name: str(folder / path) for name, path in targets.items()})
-    return Job(source, columns, placed, Options.of(**options))
+    chosen = Options.of(**options)
+    return Job(source, chosen.input.columns(columns), placed, chosen)
+
+
+def finished_paths(job: Job) -> list[str]:
+    """The files that the job leaves. With --pivot they are named after what its table holds."""
+    if job.options.input.pivot:
+        from pycnocli.pipeline.source import column_names
+
+        with suppress(PycnocliError):  # the job will say what is wrong
+            job = job.pivoted(column_names(job.input, job.columns, job.options.input))
+    return job.paths()
 
 
 def located(path: str, folder: Path) -> str:

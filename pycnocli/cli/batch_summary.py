@@ -12,7 +12,7 @@ from typing import Any
 
 from pycnocli.batch.attempt import JobResult
 from pycnocli.batch.cluster import connect
-from pycnocli.batch.plan import plan_job
+from pycnocli.batch.plan import finished_paths, plan_job
 from pycnocli.batch.pool import run_locally
 from pycnocli.cli.manifest import manifest_rows
 from pycnocli.cli.startup import tune
@@ -71,7 +71,7 @@ class BatchSummary:
             make_folders(self.folder, [path for row in self.rows for path in row.job.paths()])
             stack.callback(self._sum_up)
             for row in self.rows:
-                if skip_existing and all_exist(row.job.paths()):
+                if skip_existing and all_exist(finished_paths(row.job)):
                     row.result = JobResult("skipped")
             self._show_progress()
             jobs = {number: row.job for number, row in enumerate(self.rows) if row.result is UNFINISHED}

@@ -30,9 +30,9 @@ _PARTS = {
     ".gpkg": (".gpkg-wal",),
 }
 _MAP_SUFFIXES = (".shp", ".gpkg", ".geojson", ".topojson", ".fgb", ".gml", ".kml", ".tab", ".mif", ".gdb",
-                 ".sqlite", ".geojsonl", ".geojsons")  # fmt: skip
-# As often metadata as maps, so these count only where there is nothing else.
-_DOUBTFUL_SUFFIXES = (".json", ".xml")
+                 ".sqlite", ".geojsonl", ".geojsons", ".geoparquet")  # fmt: skip
+# As often metadata or tables as maps, so each group counts only where there is nothing before it.
+_DOUBTFUL_SUFFIXES = ((".json", ".xml"), (".parquet",), (".csv",))
 _DAMAGED = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, lzma.LZMAError, EOFError, UnicodeError)
 _HEAD_BYTES = 8192
 
@@ -155,8 +155,10 @@ def _maps_in_folder(folder: Path) -> list[Path]:
 
 def _maps_among(names: Iterable[PurePath]) -> list[PurePath]:
     visible = sorted(name for name in set(names) if not _is_litter(name))
-    certain = [name for name in visible if name.suffix.lower() in _MAP_SUFFIXES]
-    return certain or [name for name in visible if name.suffix.lower() in _DOUBTFUL_SUFFIXES]
+    for suffixes in (_MAP_SUFFIXES, *_DOUBTFUL_SUFFIXES):
+        if maps := [name for name in visible if name.suffix.lower() in suffixes]:
+            return maps
+    return []
 
 
 def _is_litter(name: PurePath) -> bool:

@@ -142,3 +142,15 @@ def test_out_dir_that_is_a_file(cli, write_map):
 def test_eight_cores_are_shared_out(jobs, workers, threads, expected):
     job = Job("a", ("pop",), Targets(), Options(threads=threads))
     assert share_cores(8, dict.fromkeys(range(jobs), job), workers) == expected
+
+
+def test_equal_needs_no_column_and_a_pivot_is_skipped_once_done(cli, write_map):
+    write_map()
+    cli("batch", "map.geojson", "--equal", "--out-dir", "equal", *QUICK)
+    assert statuses("equal") == ["ok"]
+    rows = [f"{name},{year},{k + year % 7}" for k, name in enumerate("ABCDEF", 1) for year in (2019, 2020)]
+    Path("t.csv").write_text("\n".join(["name,year,cases", *rows]))
+    pivot = ("map.geojson", "-c", "cases", "--table", "t.csv", "--join", "name", "--pivot", "year")
+    for status in ("ok", "skipped"):
+        cli("batch", *pivot, "--out-dir", "out", "--skip-existing", *QUICK)
+        assert statuses() == [status]

@@ -8,6 +8,7 @@ import tempfile
 import zipfile
 from pathlib import Path
 
+import geopandas
 import pytest
 
 from pycnocli.errors import OutputError
@@ -27,6 +28,15 @@ def tmpdir_named(folder, monkeypatch):
 
 def fail_as_if_full(*_):
     raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+
+@pytest.mark.parametrize("name", ["a!b", "a\tb", "a?b#c;d e.zip"])
+def test_any_tmpdir_serves_for_gdal(cli, write_map, tmpdir_named, name):
+    geopandas.read_file(write_map()).to_file("map.gpkg")
+    tmpdir = tmpdir_named(name)
+    cli("run", "map.gpkg", "-c", "pop", "--grid", 32, "--cartogram", "c.shp")
+    assert geopandas.read_file("c.shp")["name"].tolist() == list("ABCDEF")
+    assert list(tmpdir.iterdir()) == []
 
 
 def test_with_no_other_folder_a_misread_tmpdir_is_named(tmpdir_named, monkeypatch):
