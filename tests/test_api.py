@@ -13,6 +13,7 @@ import rasterio
 
 import pycnocli
 from tests.conftest import COUNTS, CRS, squares
+from tests.density.rasters import box
 
 FAST = {"grid": 32, "res": 700}
 
@@ -87,3 +88,38 @@ def test_errors(frame, column, options, error):
 def test_no_public_name_can_be_shadowed_by_a_module():
     assert not set(pycnocli.__all__) & {module.name for module in pkgutil.iter_modules(pycnocli.__path__)}
     assert all(callable(getattr(pycnocli, name)) for name in pycnocli.__all__)
+
+
+def test_aggregate_gives_a_copy_of_the_zones_with_new_columns(frame):
+    zones = gpd.GeoDataFrame(
+        {"n": pd.array([1, None], "Int8")},
+        geometry=[box(0, 0, 20, 10), box(20, 0, 30, 20)],
+        crs=CRS,
+        index=["b", "b"],
+    )
+    frame = frame.assign(rent=[4, 11, 1, 1, 1, 1])
+    with pytest.warns(pycnocli.PycnocliWarning, match="falls in no zone") as caught:
+        result = pycnocli.aggregate(frame, zones, "pop", mean="rent", shares=["kind"], res=700)
+    assert caught[0].filename == __file__
+    pd.testing.assert_frame_equal(result[zones.columns], zones)
+    expected = [[350, 9, 2 / 7, 5 / 7, 0], [230, 1, 0, 0, 1]]
+    np.testing.assert_allclose(result[["pop", "rent", "kind_a", "kind_b", "kind_c"]], expected)
+    cells = pycnocli.aggregate(frame, "h3:5", ["pop"], res=700)
+    assert (list(cells), cells.crs, cells["pop"].sum()) == (
+        ["h3", "geometry", "pop"],
+        "EPSG:4326",
+        pytest.approx(1000),
+    )
+    with pytest.raises(TypeError, match=r"aggregate\(\) got .* 'tolerance'"):
+        pycnocli.aggregate(frame, zones, "pop", tolerance=0.1)
+
+
+@pytest.mark.filterwarnings("ignore::pycnocli.PycnocliWarning")
+def test_weights_and_exclude_may_be_frames(frame):
+    land = gpd.GeoDataFrame({"use": [1, 2]}, geometry=[box(0, 0, 30, 5), box(0, 5, 30, 20)], crs=CRS)
+    options = {"weights": land, "weights_column": "use", "weights_classes": {1: 3, 2: 1}, "method": "plateau"}
+    options |= {"exclude": gpd.GeoSeries([box(0, 0, 5, 10)], crs=CRS), "res": 1000}
+    result = pycnocli.run(frame, "pop", cartogram=False, **options)
+    np.testing.assert_allclose(result.density[[10, 19, 19], [7, 7, 2]], [1, 3, 0])
+    assert json.loads(json.dumps(result.report))["options"]["weights"] == "GeoDataFrame"
+    assert pycnocli.aggregate(frame, land, "pop", **options)["pop"][0] == pytest.approx(430 * 3 / 4)

@@ -12,6 +12,7 @@ import numpy as np
 
 from pycnocli.borders.coverage import Coverage
 from pycnocli.density.exact_sums import clear_zeros, make_exact
+from pycnocli.density.limiter import Limits
 from pycnocli.density.replenish import replenish
 from pycnocli.kernels import Flags, Floats
 
@@ -35,11 +36,14 @@ def plateau(coverage: Coverage, counts: Floats, capacity: Floats) -> Surface:
     return Surface(capacity * np.divide(coverage.spread(level), covered, out=covered, where=covered > 0), 0)
 
 
-def replenished(coverage: Coverage, counts: Floats, mass: Floats, iterations: int) -> Surface:
+def replenished(
+    coverage: Coverage, counts: Floats, mass: Floats, iterations: int = 0, limits: Limits | None = None,
+    capacity: Floats | None = None,
+) -> Surface:  # fmt: skip
     """A first guess, such as det J, corrected in place until every unit holds its count."""
     mass *= counts.sum() / coverage.sums(mass).sum()
     clear_zeros(coverage, counts, mass)
-    replenish(coverage, counts, mass)
+    replenish(coverage, counts, mass, limits, capacity)
     make_exact(coverage, counts, mass)
     return Surface(mass, iterations)
 
@@ -69,16 +73,3 @@ def weightless(coverage: Coverage, weights: Floats) -> Flags:
     ones = np.ones(weights.shape)
     roomy = coverage.whole_sums(ones) >= MOSTLY_WHOLE * coverage.sums(ones)
     return np.where(roomy, coverage.whole_sums(weights), coverage.sums(weights)) == 0
-
-
-def local_weights(coverage: Coverage, weights: Floats) -> Floats:
-    """The weights over a smooth surface that has their mean in each unit.
-
-    det J already rises towards the dense units. So do most weights, and their plain product would
-    count that rise twice.
-    """
-    trend = coverage.inside.astype(float)
-    sums = coverage.sums(weights)
-    trend *= sums.sum() / coverage.sums(trend).sum()
-    replenish(coverage, sums, trend)
-    return np.divide(weights, trend, out=np.zeros(trend.shape), where=trend > 0)

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from pycnocli.errors import Notices
 from pycnocli.options import Options
 from pycnocli.pipeline.cartogram import Cartogram, make_cartogram, shared_passes
-from pycnocli.pipeline.choose_grid import choose_grid
 from pycnocli.pipeline.density import Density, make_density
+from pycnocli.pipeline.density.estimator import Estimator
+from pycnocli.pipeline.density.weights import Layers
 from pycnocli.pipeline.progress import Progress
 from pycnocli.pipeline.source import Source
 from pycnocli.plane.unproject import output_crs
@@ -30,10 +31,15 @@ class Outcome:
 
 
 def compute(
-    source: Source, wanted: Wanted, options: Options, notices: Notices, progress: Progress
+    source: Source,
+    wanted: Wanted,
+    options: Options,
+    notices: Notices,
+    progress: Progress,
+    layers: Layers | None = None,
 ) -> dict[str, Outcome]:
     output_crs(source.plane, options.cartogram.dst_crs)  # refuses a wrong one before the work
-    raster = choose_grid(source, options.density, notices) if wanted.density else None
+    estimator = Estimator(source, options, notices, layers or {}) if wanted.density else None
     outcomes = {}
     for column in source.counts:
         cartogram = density = None
@@ -43,9 +49,9 @@ def compute(
             cartogram = make_cartogram(
                 source, column, passes, options.flow, options.cartogram, notices, progress, wanted.stages
             )
-        if raster:
+        if estimator:
             progress.phase("density", 0.7)
-            density = make_density(source, column, raster, options.flow, options.density, notices)
+            density = make_density(estimator, column, notices)
         outcomes[column] = Outcome(cartogram, density)
     return outcomes
 

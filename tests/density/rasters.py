@@ -12,12 +12,18 @@ import numpy as np
 import rasterio
 import shapely
 from exactextract import exact_extract
+from exactextract.raster import RasterioRasterSource
 
 from tests.conftest import CRS, SOUTH, WEST
 
 QUICK = ("-c", "pop", "--grid", 32)
 # The six squares of `write_map` on cells of 1 km.
 KILOMETRES = rasterio.Affine(1000, 0, WEST, 0, -1000, SOUTH + 20_000)
+
+
+def box(west: float, south: float, east: float, north: float) -> shapely.Polygon:
+    """In kilometres from the map's south-west corner."""
+    return shapely.box(WEST + west * 1000, SOUTH + south * 1000, WEST + east * 1000, SOUTH + north * 1000)
 
 
 @dataclass(frozen=True)
@@ -33,14 +39,15 @@ class Raster:
             km2 = abs(self.transform.determinant) * self.crs.linear_units_factor[1] ** 2 / 1e6
         frame = gpd.GeoDataFrame(geometry=list(shapes), crs=self.crs)
         operations = ["cell_id(default_value=0)", "coverage(default_value=0)"]
-        table = exact_extract(str(self.path), frame, operations, output="pandas")
+        with rasterio.open(self.path) as raster:
+            table = exact_extract(RasterioRasterSource(raster, 1), frame, operations, output="pandas")
         mass = np.nan_to_num(self.values * km2).ravel()
         return np.array([mass[cells.astype(int)] @ shares for cells, shares in table.to_numpy()])
 
 
-def read(path: str | Path = "d.tif") -> Raster:
+def read(path: str | Path = "d.tif", band: int = 1) -> Raster:
     with rasterio.open(path) as raster:
-        values = raster.read(1, masked=True).astype(float).filled(np.nan)
+        values = raster.read(band, masked=True).astype(float).filled(np.nan)
         return Raster(Path(path), values, raster.transform, raster.crs)
 
 

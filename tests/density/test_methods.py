@@ -128,3 +128,27 @@ def test_values_beyond_32_bits_are_refused(density, scale, words):
 def test_the_scale_of_the_counts_does_not_matter(density, scale):
     density(pop=[count * scale for count in COUNTS])
     assert_allclose(read().sums(squares(6)) / scale, COUNTS, rtol=1e-6)
+
+
+def test_a_lone_island_is_level_unless_the_outside_has_the_mean(density):
+    contents = {"shapes": squares(4, across=4)[::3], "pop": [5000, 100], "res": 250}
+    density(**contents)
+    assert_allclose(read().values[:, -40:], 1, rtol=0.02)
+    density("--outside", "mean", **contents)
+    assert read().values[:, -40:].max() > 5 * read().values[:, -40:].min()
+
+
+def test_a_dense_unit_digs_no_moat_and_casts_no_rays(density):
+    shapes, counts = squares(25, across=5), [*[100] * 12, 10_000, *[100] * 12]
+    density(res=200, shapes=shapes, pop=counts)
+    values = read().values
+    assert_allclose(read().sums(shapes), counts, rtol=1e-6)
+    assert values.min() > 0.65
+    assert_allclose(values[:45], 1, rtol=0.03)
+    assert_allclose(np.diag(values)[:90], 1, rtol=0.1)
+    assert np.abs(np.diff(np.log(values))).max() < np.log(100) / 5  # nor is it the choropleth's step
+
+
+def test_a_unit_with_no_value_pulls_at_nothing(density):
+    density(shapes=squares(3), pop=[100, None, 5000], res=250)
+    assert_allclose(read().values[:, :40], 1, rtol=0.02)

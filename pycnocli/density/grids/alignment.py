@@ -38,7 +38,7 @@ def over(lattice: Grid, bounds: Bounds, slack: float = 0.0) -> Grid:
     with np.errstate(all="ignore"):
         corners = lattice.to_cells(np.reshape(bounds, (2, 2)))
     if not np.abs(corners).max() < FARTHEST:
-        raise InputError(f"the raster would be past the limit of {MAX_CELLS:,} cells; give a larger --res")
+        raise InputError(f"the density would be past the limit of {MAX_CELLS:,} cells; give a larger --res")
     first = np.floor(corners.min(axis=0) + slack)
     columns, rows = np.maximum(np.ceil(corners.max(axis=0) - slack) - first, 1)
     x, y = lattice.from_cells(first[:1], first[1:])[0].tolist()
@@ -57,7 +57,7 @@ def cells(grid: Grid) -> int:
 def check_size(grid: Grid, remedy: str) -> None:
     if cells(grid) > MAX_CELLS:
         raise InputError(
-            f"the raster would have {grid.columns:,} × {grid.rows:,} cells, "
+            f"the density would have {grid.columns:,} × {grid.rows:,} cells, "
             f"past the limit of {MAX_CELLS:,}; {remedy}"
         )
 

@@ -14,7 +14,7 @@ from pycnocli.errors import InputError
 from pycnocli.kernels import Flags, Floats
 from pycnocli.plane import antimeridian
 from pycnocli.plane.densify import densified, within_longitudes, wrapped
-from pycnocli.plane.plane import EARTH_RADIUS, Plane, is_lonlat
+from pycnocli.plane.plane import EARTH_RADIUS, Plane, is_lonlat, reproject
 from pycnocli.plane.project import LONGEST_EDGE, onto_plane
 from pycnocli.plane.selection import AREA_TRUE, area_scales
 from pycnocli.repair.validity import valid
@@ -38,6 +38,17 @@ def borders_in(crs: pyproj.CRS, grid: Grid, borders: Borders, plane: Plane, orig
         raise InputError(
             f"the map cannot be drawn in {crs.name!r}, the CRS of --like; give another raster, or use --res"
         ) from error
+
+
+def points_in(crs: pyproj.CRS, grid: Grid, xy: Floats, plane: Plane) -> Floats:
+    """Points of the plane in a grid's CRS; not finite where that has no place for them."""
+    if crs == plane.crs:
+        return xy
+    xy = reproject(xy, plane.crs, crs)
+    if is_lonlat(crs):
+        with np.errstate(invalid="ignore"):
+            xy[:, 0] -= 360 * np.round((xy[:, 0] - grid.x - grid.columns * grid.dx / 2) / 360)
+    return xy
 
 
 def _finite(xy: Floats) -> Floats:

@@ -23,7 +23,7 @@ class RasterGrid:
     coverage: Coverage
     cell_km2: Floats  # broadcasts to the grid: one number, one for each row, or one for each cell
     cell_km: tuple[float, float]  # the width and height of a typical cell
-    weights: Floats | None  # the mean of --weights in each cell
+    usable: Floats | None  # in each cell, the share of the units' ground that is not excluded
     window: Grid  # the part of the same lattice that is written, which may reach beyond `grid`
     whole: RasterGrid | None = None  # a coarser one over all the map, if this covers only the window
 

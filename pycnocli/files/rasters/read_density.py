@@ -28,6 +28,7 @@ class DensityFile:
     grid: Grid
     crs: pyproj.CRS
     bands: dict[str, Band]  # by column
+    wholes: dict[str, Band]  # for each column that is part of another, if that has a band
     has_nodata: bool
     is_tiled: bool
     is_compressed: bool
@@ -55,14 +56,21 @@ def read_density(path: str, columns: Sequence[str]) -> DensityFile:
             numbers = {
                 column: _band_number(raster.descriptions, printable(column), name) for column in columns
             }
+            wholes = {
+                column: raster.descriptions.index(whole) + 1
+                for column, number in numbers.items()
+                if (whole := raster.tags(number).get("part_of")) and whole in raster.descriptions
+            }
+            bands = {
+                number: Band(raster.read(number, masked=True), raster.tags() | raster.tags(number))
+                for number in {*numbers.values(), *wholes.values()}
+            }
             rows, across = raster.block_shapes[0]
             return DensityFile(
                 Grid(place.c, place.f, place.a, place.e, raster.height, raster.width),
                 pyproj.CRS(raster.crs.to_wkt(version="WKT2_2019")),
-                {
-                    column: Band(raster.read(number, masked=True), raster.tags() | raster.tags(number))
-                    for column, number in numbers.items()
-                },
+                {column: bands[number] for column, number in numbers.items()},
+                {column: bands[number] for column, number in wholes.items()},
                 has_nodata=raster.nodata is not None,
                 is_tiled=across != raster.width or rows == across,
                 is_compressed=raster.compression is not None,

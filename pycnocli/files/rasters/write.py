@@ -23,7 +23,7 @@ from pycnocli.text import excerpt, printable
 Bands = Mapping[str, NDArray[np.float32]]
 
 NODATA = -9999.0
-BAND_UNITS = {"per-km2": "count/km2", "count": "count"}
+BAND_UNITS = {"per-km2": "count/km2", "count": "count", "rate": "1"}
 # Cubic overviews, the default, would go negative.
 CREATION = {"COMPRESS": "DEFLATE", "RESAMPLING": "AVERAGE", "BIGTIFF": "IF_SAFER"}
 # For each compression that has them. Level 1 is twice as fast as 6, and little larger.
@@ -44,7 +44,7 @@ def check_creation(creation: Sequence[str]) -> None:
     bands = {"trial": np.full((4, 4), np.pi, np.float32)}
     with _complaints() as complaints:
         try:
-            _encoded(bands, Grid(0, 8, 2, -2, 4, 4), WGS84, {}, _creation_options(creation))
+            _encoded(bands, Grid(0, 8, 2, -2, 4, 4), WGS84, {}, {"trial": {}}, _creation_options(creation))
         except (RasterioError, CPLE_BaseError) as error:
             complaints.append(str(error))
     if complaints:
@@ -61,11 +61,13 @@ def write_raster(
     crs: pyproj.CRS,
     tags: Mapping[str, str],
     creation: Sequence[str] = (),
+    own_tags: Mapping[str, Mapping[str, str]] | None = None,
 ) -> None:
-    """One band for each column, with NaN for nodata."""
+    """One band for each column, with NaN for nodata. A band has the file's `tags`, and then its own."""
+    band_tags = {column: {**tags, **(own_tags or {}).get(column, {})} for column in bands}
     try:
         # GDAL only logs a failed write, so the file is made in memory and written out by Python.
-        path.write_bytes(_encoded(bands, grid, crs, tags, _creation_options(creation)))
+        path.write_bytes(_encoded(bands, grid, crs, tags, band_tags, _creation_options(creation)))
     except (RasterioError, CPLE_BaseError) as error:
         raise OutputError(f"cannot write {printable(path.name)}: {excerpt(error, 160)}") from None
 
@@ -87,7 +89,12 @@ def _creation_options(creation: Sequence[str]) -> dict[str, str]:
 
 
 def _encoded(
-    bands: Bands, grid: Grid, crs: pyproj.CRS, tags: Mapping[str, str], options: Mapping[str, str]
+    bands: Bands,
+    grid: Grid,
+    crs: pyproj.CRS,
+    tags: Mapping[str, str],
+    band_tags: Mapping[str, Mapping[str, str]],
+    options: Mapping[str, str],
 ) -> bytes:
     transform = rasterio.Affine(grid.dx, 0, grid.x, 0, grid.dy, grid.y)
     profile = {"width": grid.columns, "height": grid.rows, "count": len(bands), "transform": transform}
@@ -96,11 +103,12 @@ def _encoded(
             driver="COG", dtype="float32", nodata=NODATA, crs=crs.to_wkt(), **profile, **options
         ) as raster:
             raster.update_tags(column=printable(", ".join(bands)), **tags)
-            raster.units = [BAND_UNITS.get(tags.get("units", ""))] * len(bands)
+            raster.units = [BAND_UNITS.get(band_tags[column].get("units", "")) for column in bands]
             for band, (column, values) in enumerate(bands.items(), 1):
                 raster.write(np.where(np.isnan(values), np.float32(NODATA), values), band)
                 raster.set_band_description(band, printable(column))
-                raster.update_tags(band, column=printable(column), **tags)
+                own = {"column": column, **band_tags[column]}
+                raster.update_tags(band, **{tag: printable(text) for tag, text in own.items()})
         if _holds_crs(memory):
             return bytes(memory.getbuffer())
         return _with_esri_crs(memory, crs, options)

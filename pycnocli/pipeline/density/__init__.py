@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyproj
 from numpy.typing import NDArray
 
 from pycnocli.borders.grid import Grid
-from pycnocli.cartogram.domain import Domain
-from pycnocli.density.estimate import Estimate, estimate_density
+from pycnocli.density.estimate import Estimate
 from pycnocli.density.grids.alignment import cropped
 from pycnocli.density.grids.raster_grid import RasterGrid
-from pycnocli.density.passes import Passes
+from pycnocli.density.parts import rates
 from pycnocli.density.promise import MASS_TOLERANCE, helpful_res, mass_errors, promised
 from pycnocli.density.roughness import roughness
 from pycnocli.errors import InputError, Notices, counted, listing
+from pycnocli.files.column_names import free_name
 from pycnocli.kernels import Flags, Floats, Ints
-from pycnocli.options.cartogram import FlowOptions
 from pycnocli.options.density import DensityOptions
+from pycnocli.pipeline.density.estimator import Estimator
 from pycnocli.pipeline.source import Source
 from pycnocli.text import quoted
 
@@ -38,36 +41,17 @@ class Density:
     roughness: float
     iterations: int
     failure: str | None
+    weights: dict[str, Any] | None  # the figures of their fit
+    part_of: str | None  # the name of the whole
+    whole: NDArray[np.float32] | None  # its count per km², if `values` are a rate among it
 
 
-def estimate_column(
-    source: Source, column: str, raster: RasterGrid, flow: FlowOptions, options: DensityOptions,
-    notices: Notices,
-) -> Estimate:  # fmt: skip
-    def warn(units: Ints) -> None:
-        names = listing(map(source.label, units.tolist()), most=3)
-        notices.warn_or_refuse(
-            f"--weights has no weight in {counted(len(units), 'unit')} with {quoted(column)}: {names}",
-            "spread their counts without weights",
-            "give weights that cover them",
-        )
-
-    domain = Domain.around(source.borders, source.plane.walls)
-    passes = Passes(source.borders, domain, flow.grid, flow.blur, options.outside == "mean")
-    return estimate_density(source.counts[column], raster, passes, options.method, warn)
-
-
-def make_density(
-    source: Source,
-    column: str,
-    raster: RasterGrid,
-    flow: FlowOptions,
-    options: DensityOptions,
-    notices: Notices,
-) -> Density:
-    estimate = estimate_column(source, column, raster, flow, options, notices)
+def make_density(estimator: Estimator, column: str, notices: Notices) -> Density:
+    source, raster, options = estimator.source, estimator.raster, estimator.options
+    found = estimator.of(column)
+    estimate = found.estimate
     coverage, mass = estimate.coverage, estimate.surface.mass
-    per_mass = 1 / raster.cell_km2 if options.units == "per-km2" else coverage.spread(np.ones(coverage.units))
+    per_mass = coverage.spread(np.ones(coverage.units)) if options.units == "count" else 1 / raster.cell_km2
     with np.errstate(over="ignore", invalid="ignore"):
         factor = per_mass * estimate.scale
         values = np.multiply(mass, factor, out=np.empty(mass.shape, np.float32))
@@ -86,10 +70,12 @@ def make_density(
         outside = source.counts[column][known].sum() / (source.borders.areas[known].sum() * source.km2)
         values[~raster.coverage.inside] = outside
     values = per_km2 = cropped(values, raster.grid, raster.window, outside)
+    whole = None
     if options.units == "count":
-        with np.errstate(over="ignore"):
-            whole = np.where(coverage.inside, mass * (estimate.scale / raster.cell_km2), np.nan)
-            per_km2 = cropped(whole.astype(np.float32), raster.grid, raster.window, np.nan)
+        per_km2 = _per_km2(estimate, raster)
+    elif options.units == "rate" and found.whole:
+        values = cropped(rates(estimate, found.whole.estimate), raster.grid, raster.window, np.nan)
+        whole = _per_km2(found.whole.estimate, raster)
     return Density(
         values,
         per_km2,
@@ -101,7 +87,36 @@ def make_density(
         rough,
         estimate.surface.iterations,
         failure,
+        found.weights,
+        found.whole.name if found.whole else None,
+        whole,
     )
+
+
+def write_densities(densities: Mapping[str, Density], options: DensityOptions, path: Path) -> None:
+    """A band for each column. Rates are followed by their whole, without which they sum to nothing."""
+    from pycnocli.files.rasters.write import write_raster
+
+    bands = {column: density.values for column, density in densities.items()}
+    own_tags: dict[str, dict[str, str]] = {}
+    for column, density in densities.items():
+        name = density.part_of
+        if name and (whole := density.whole) is not None:
+            same = (
+                each for each in list(bands)[len(densities) :] if np.array_equal(bands[each], whole, True)
+            )
+            name = next(same, None) or free_name(name, bands)
+            bands[name], own_tags[name] = whole, {"units": "per-km2"}
+        own_tags[column] = {"part_of": name} if name else {}
+    first, tags = next(iter(densities.values())), {"units": options.units, "method": options.method}
+    write_raster(path, bands, first.grid, first.crs, tags, options.co, own_tags)
+
+
+def _per_km2(estimate: Estimate, raster: RasterGrid) -> NDArray[np.float32]:
+    with np.errstate(over="ignore"):
+        values = (estimate.surface.mass * (estimate.scale / raster.cell_km2)).astype(np.float32)
+    values[~estimate.coverage.inside] = np.nan
+    return cropped(values, raster.grid, raster.window, np.nan)
 
 
 def _check_range(estimate: Estimate, held: Floats, column: str) -> None:

@@ -49,15 +49,15 @@ class Overlaps:
         return pieces / whole[self.unit], 1 - reached / whole
 
 
-def overlay(units: np.ndarray, zones: np.ndarray, sliver: float) -> Overlaps:
-    """Cut units by zones, which may overlap each other."""
+def overlay(units: np.ndarray, zones: np.ndarray, sliver: float, tile: bool = False) -> Overlaps:
+    """Cut units by zones, which may overlap each other unless they are known to `tile` the map."""
     unit, zone = shapely.STRtree(zones).query(units, predicate="intersects")
     order = np.lexsort((zone, unit))
     unit, zone = unit[order], zone[order]
     shapes = units[unit]
-    shapely.prepare(zones)
-    cut = np.flatnonzero(~shapely.contains_properly(zones[zone], shapes))
-    shapely.destroy_prepared(zones)
+    is_inner, holds_zone = _contain(zones, zone, shapes), _contain(units, unit, zones[zone])
+    shapes[holds_zone] = zones[zone[holds_zone]]
+    cut = np.flatnonzero(~is_inner & ~holds_zone)
 
     def intersections(start: int, stop: int) -> np.ndarray:
         return shapely.intersection(units[unit[cut[start:stop]]], zones[zone[cut[start:stop]]])
@@ -69,6 +69,10 @@ def overlay(units: np.ndarray, zones: np.ndarray, sliver: float) -> Overlaps:
     # A zone that is itself tiny beside the unit is no sliver.
     real = widths(shapes) > sliver * np.minimum(widths(units)[unit], widths(zones[zone]) * 100)
     unit, zone, shapes = unit[real], zone[real], shapes[real]
+    if tile:
+        return Overlaps(
+            unit, zone, shapes, units, units, np.ones(len(units), bool), np.zeros(len(units), bool)
+        )
 
     groups = np.split(shapes, np.searchsorted(unit, np.arange(1, len(units))))
     unions = np.array([shapely.union_all(group) for group in groups])
@@ -77,6 +81,13 @@ def overlay(units: np.ndarray, zones: np.ndarray, sliver: float) -> Overlaps:
     covered = shapely.area(units) - shapely.area(reached) <= slack
     doubled = np.bincount(unit, shapely.area(shapes), len(units)) - shapely.area(reached) > slack
     return Overlaps(unit, zone, shapes, units, reached, covered, doubled)
+
+
+def _contain(shapes: np.ndarray, chosen: Ints, others: np.ndarray) -> Flags:
+    shapely.prepare(shapes)
+    flags = shapely.contains_properly(shapes[chosen], others)
+    shapely.destroy_prepared(shapes)
+    return flags
 
 
 def _masses(shapes: np.ndarray, grid: Grid, density: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""From --res, --bounds, --like and --weights to the grid that every column is estimated on."""
+"""From --res, --bounds, --like and --exclude to the grid that every column is estimated on."""
 
 from __future__ import annotations
 
@@ -14,12 +14,17 @@ from pycnocli.borders.grid import Grid
 from pycnocli.density.grids import alignment, other_crs
 from pycnocli.density.grids.raster_grid import RasterGrid
 from pycnocli.density.grids.window import ON_EDGE, on_plane, solving_grids
+from pycnocli.density.weights.exclusion import Exclusion
 from pycnocli.errors import InputError, Notices, UsageError
 from pycnocli.options.density import DensityOptions
+from pycnocli.pipeline.coarse_raster import warn_of_coarse_cells
 from pycnocli.pipeline.source import Source
 
 
-def choose_grid(source: Source, options: DensityOptions, notices: Notices) -> RasterGrid:
+def choose_grid(
+    source: Source, options: DensityOptions, exclusion: Exclusion | None, notices: Notices,
+    for_zones: bool = False,
+) -> RasterGrid:  # fmt: skip
     plane, borders = source.plane, source.borders
     if not plane.area_true:
         raise UsageError(
@@ -38,39 +43,38 @@ def choose_grid(source: Source, options: DensityOptions, notices: Notices) -> Ra
         borders = other_crs.borders_in(crs, window, borders, plane, source.layer.crs)
     else:
         res = options.res or alignment.default_res(borders, plane.metres)
+        if not options.res and not for_zones:
+            warn_of_coarse_cells(source, res, notices)
         squares, crs = alignment.square_cells(res / plane.metres), plane.crs
         window = alignment.over(squares, borders.bounds)
         if options.bounds:
             if (bounds := on_plane(options.bounds, source.layer.crs, plane)) is None:
                 raise _misses_map(source, options)
             window = alignment.over(squares, bounds, ON_EDGE)
-        alignment.check_size(window, "give a larger --res, or a window with --bounds")
+        alignment.check_size(window, "give a larger --res" + ", or a window with --bounds" * (not for_zones))
 
     if (grids := solving_grids(window, borders.bounds)) is None:
         raise _misses_map(source, options)
     fine, coarse = grids
-    raster = _laid_out(source, borders, fine, crs, window, options, notices)
+    raster = _laid_out(source, borders, fine, crs, window, options, exclusion)
     if coarse is None:
         return raster
-    return replace(raster, whole=_laid_out(source, borders, coarse, crs, coarse, options, notices))
+    return replace(raster, whole=_laid_out(source, borders, coarse, crs, coarse, options, exclusion))
 
 
 def _laid_out(
     source: Source, borders: Borders, grid: Grid, crs: pyproj.CRS, window: Grid, options: DensityOptions,
-    notices: Notices,
+    exclusion: Exclusion | None,
 ) -> RasterGrid:  # fmt: skip
-    coverage, weights = cover(borders, grid), None
+    coverage = cover(borders, grid)
     if not coverage.inside.any():
         raise _misses_map(source, options)
     km2 = np.array(grid.cell_area * source.km2)
     if borders is not source.borders:
         km2 = other_crs.cell_km2(grid, crs, coverage.inside)
-    if options.weights:
-        from pycnocli.files.rasters.read import read_weights
-
-        weights = read_weights(options.weights, grid, crs, notices)
+    usable = exclusion.usable(coverage, grid, crs, source.plane) if exclusion else None
     sides = other_crs.cell_km(grid, crs, km2, coverage.inside)
-    return RasterGrid(grid, crs, source.plane, coverage, km2, sides, weights, window)
+    return RasterGrid(grid, crs, source.plane, coverage, km2, sides, usable, window)
 
 
 def _misses_map(source: Source, options: DensityOptions) -> InputError:

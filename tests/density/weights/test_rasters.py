@@ -1,5 +1,6 @@
-"""--weights"""
+"""--weights from a raster, of amounts or of classes."""
 
+import json
 import socket
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from rasterio import Affine
 
 from pycnocli.density.grids import window as windows
-from pycnocli.files.rasters import read as raster_reader
+from pycnocli.files.rasters import read_weights as raster_reader
 from tests.conftest import COUNTS, SOUTH, WEST, squares
 from tests.density.rasters import KILOMETRES, QUICK, read, write
 
@@ -123,3 +124,86 @@ def test_no_server_is_asked(cli, folder):
         server.setblocking(False)
         with pytest.raises(BlockingIOError):
             server.accept()
+
+
+@pytest.mark.parametrize("method", ["flow", "tobler", "hybrid"])
+def test_weights_that_explain_the_counts_come_back_unchanged(cli, write_map, method):
+    weights = np.random.default_rng(2).gamma(0.5, size=(20, 30)) * np.exp(np.arange(30) / 6)
+    write_map(pop=(7 * weights[::-1].reshape(2, 10, 3, 10).sum(axis=(1, 3))).ravel().tolist())
+    assert "Warning" not in cli(*RUN, "--method", method, "--weights", write("w.tif", weights)).stderr
+    assert_allclose(read().values, 7 * weights, rtol=1e-6 if method == "flow" else 1e-3)
+
+
+def test_weights_that_explain_nothing_get_a_warning(cli):
+    said = cli(*RUN, "--weights", write("w.tif", np.ones((20, 30))), "--report", "-")
+    assert "explains nothing of 'pop'" in said.stderr
+    figures = json.loads(said.stdout)["columns"]["pop"]["weights"]
+    assert figures["misplaced"] == pytest.approx(np.abs(np.divide(COUNTS, 1000) - 1 / 6).sum() / 2)
+
+
+def test_scale_and_offset_apply_to_all_but_nodata(cli):
+    with rasterio.open(write("w.tif", STRIPES.astype("int16") - 3, nodata=-3), "r+") as raster:
+        raster.scales, raster.offsets = [0.5], [2]
+    cli(*RUN, "--method", "plateau", "--weights", "w.tif")
+    assert_allclose(read().values[-1, :3], np.array([0, 1, 2]) * 100 / 90, rtol=1e-6)
+
+
+@pytest.mark.parametrize("classes", [(), ("--weights-classes", "fit")])
+@pytest.mark.parametrize(("middle", "raster_west"), [(0, 0), (180, -180)])
+def test_the_seam_of_a_global_raster_leaves_no_stripe(cli, write_map, middle, raster_west, classes):
+    write_map(shapes=squares(3, middle - 0.75, 45, 0.5), crs=None, pop=[1, 1, 1])
+    far = np.abs(np.arange(1440) - 719.5) < 700
+    write(
+        "w.tif",
+        np.tile(np.where(far, 90, 1), (8, 1)).astype("uint8"),
+        Affine(0.25, 0, raster_west, 0, -0.25, 46),
+        "EPSG:4326",
+    )
+    cli(*RUN, "--method", "plateau", "--weights", "w.tif", *classes)
+    assert np.nanmax(read().values) < 1.001 * np.nanmin(read().values)
+
+
+COVER = np.kron(np.random.default_rng(3).choice([11, 21, 23, 82], (10, 15)), np.ones((4, 4), int)).astype(
+    "uint8"
+)
+HALF_KM = KILOMETRES @ Affine.scale(0.5)
+
+
+def test_classes_read_as_amounts_get_a_warning_but_a_mask_does_not(cli):
+    said = cli(*RUN, "--weights", write("w.tif", COVER, HALF_KM)).stderr
+    assert "looks like classes (11, 21, 23, 82)" in said
+    for amounts in (COVER == 23, COVER / 7, np.random.default_rng(4).poisson(3, COVER.shape)):
+        assert (
+            "classes" not in cli(*RUN, "--weights", write("w.tif", amounts.astype("float32"), HALF_KM)).stderr
+        )
+
+
+@pytest.mark.parametrize("classes", ["fit", "21=4, 023=100,82.0=0.5"])
+def test_known_class_densities_are_recovered(cli, write_map, classes):
+    densities = {11: 0, 21: 40, 23: 1000, 82: 5}
+    truth = np.vectorize(densities.get)(COVER).reshape(20, 2, 30, 2).mean(axis=(1, 3))
+    counts = truth[::-1].reshape(4, 5, 6, 5).sum(axis=(1, 3)).ravel()
+    write_map(shapes=squares(24, side=5000, across=6), pop=counts.tolist())
+    said = cli(
+        *RUN, "--weights", write("w.tif", COVER, HALF_KM), "--weights-classes", classes, "--report", "-"
+    )
+    assert "Warning" not in said.stderr
+    assert_allclose(read().values, truth, rtol=1e-4)
+    if classes == "fit":
+        fitted = json.loads(said.stdout)["columns"]["pop"]["weights"]["coefficients"]
+        assert fitted == pytest.approx({str(code): value for code, value in densities.items()}, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (("--weights-classes", "fit"), "give that too"),
+        (("--weights", "w.tif", "--weights-classes", "11"), "CODE=WEIGHT"),
+        (("--weights", "w.tif", "--weights-classes", "11=-1"), "0 or more"),
+        (("--weights", "w.tif", "--weights-classes", "11=1,11.0=2"), "twice"),
+        (("--weights", "w.tif", "--weights-column", "n"), "no columns"),
+    ],
+)
+def test_options_that_cannot_be_meant(cli, options, words):
+    write("w.tif", STRIPES)
+    assert words in cli(*RUN, *options, status=2).stderr

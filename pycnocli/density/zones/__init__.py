@@ -1,0 +1,1 @@
+"""Moving columns from units to other polygons."""
