@@ -17,8 +17,14 @@ from exactextract.raster import RasterioRasterSource
 from tests.conftest import CRS, SOUTH, WEST
 
 QUICK = ("-c", "pop", "--grid", 32)
-# The six squares of `write_map` on cells of 1 km.
-KILOMETRES = rasterio.Affine(1000, 0, WEST, 0, -1000, SOUTH + 20_000)
+
+
+def cells_of(metres: float) -> rasterio.Affine:
+    """Over the six squares of `write_map`."""
+    return rasterio.Affine(metres, 0, WEST, 0, -metres, SOUTH + 20_000)
+
+
+KILOMETRES = cells_of(1000)
 
 
 def box(west: float, south: float, east: float, north: float) -> shapely.Polygon:

@@ -14,12 +14,12 @@ from xml.etree import ElementTree
 
 import pyproj
 import rasterio
-from rasterio._err import CPLE_BaseError
-from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.errors import NotGeoreferencedWarning
 from rasterio.io import DatasetReader
 
 from pycnocli.borders.grid import Grid
 from pycnocli.errors import InputError
+from pycnocli.files.rasters.errors import GDAL_ERRORS
 from pycnocli.files.sources import reading, source_name
 from pycnocli.plane.plane import is_lonlat
 from pycnocli.text import excerpt
@@ -64,7 +64,7 @@ def open_raster(path: str, option: str) -> Iterator[DatasetReader]:
                 if not raster.count:
                     raise OSError("it holds several rasters; extract one with gdal_translate")
                 yield raster
-    except (RasterioError, CPLE_BaseError, ElementTree.ParseError, UnicodeError, OSError) as error:
+    except (*GDAL_ERRORS, ElementTree.ParseError, UnicodeError, OSError) as error:
         cause = excerpt(error.__cause__ or error, 160).rstrip(".")
         raise InputError(f"cannot read {option} {source_name(path)} as a local raster: {cause}") from None
 

@@ -119,12 +119,15 @@ class _Part:
         self, blocks: np.ndarray, block: int, cells: np.ndarray, grid: Grid, crs: pyproj.CRS,
         resampling: warp.Resampling,
     ) -> None:  # fmt: skip
+        place = np.reshape(self.raster.transform, (3, 3)) @ [
+            [block, 0, self.left],
+            [0, block, self.top],
+            [0, 0, 1],
+        ]
         warp.reproject(
             blocks,
             cells,
-            src_transform=self.raster.transform
-            @ Affine.translation(self.left, self.top)
-            @ Affine.scale(block),
+            src_transform=Affine(*place[:2].flat),
             src_crs=self.crs.to_wkt(),
             dst_transform=Affine(grid.dx, 0, grid.x, 0, grid.dy, grid.y),
             dst_crs=crs.to_wkt(),
@@ -156,7 +159,7 @@ def _under(raster: DatasetReader, own: pyproj.CRS, grid: Grid, crs: pyproj.CRS) 
         xy[:, 0] -= 360 * np.round((xy[:, 0] - middle) / 360)
         goes_round = not place.b and not place.d and raster.width * abs(place.a) > 180
         turn = round(360 / abs(place.a)) * goes_round
-    pixels = np.reshape(~place @ (xy[:, 0], xy[:, 1]), (2, -1))
+    pixels = np.reshape(~place, (3, 3))[:2] @ [*xy.T, np.ones(len(xy))]
     low, high = pixels.min(axis=1), pixels.max(axis=1)
     margin = 1 + 2 * (high - low) / PROBES
     ends = (-turn, 0), (raster.width + turn, raster.height)

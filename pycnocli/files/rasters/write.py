@@ -12,11 +12,10 @@ import pyproj
 import rasterio
 import rasterio.shutil
 from numpy.typing import NDArray
-from rasterio._err import CPLE_BaseError
-from rasterio.errors import RasterioError
 
 from pycnocli.borders.grid import Grid
 from pycnocli.errors import OutputError, UsageError
+from pycnocli.files.rasters.errors import GDAL_ERRORS
 from pycnocli.plane.plane import WGS84
 from pycnocli.text import excerpt, printable
 
@@ -45,7 +44,7 @@ def check_creation(creation: Sequence[str]) -> None:
     with _complaints() as complaints:
         try:
             _encoded(bands, Grid(0, 8, 2, -2, 4, 4), WGS84, {}, {"trial": {}}, _creation_options(creation))
-        except (RasterioError, CPLE_BaseError) as error:
+        except GDAL_ERRORS as error:
             complaints.append(str(error))
     if complaints:
         raise UsageError(
@@ -68,7 +67,7 @@ def write_raster(
     try:
         # GDAL only logs a failed write, so the file is made in memory and written out by Python.
         path.write_bytes(_encoded(bands, grid, crs, tags, band_tags, _creation_options(creation)))
-    except (RasterioError, CPLE_BaseError) as error:
+    except GDAL_ERRORS as error:
         raise OutputError(f"cannot write {printable(path.name)}: {excerpt(error, 160)}") from None
 
 

@@ -26,7 +26,9 @@ def projected(shapes, source, target):
 def ground_km2(raster):
     """The area of a cell in each row of a cylindrical grid, by geodesics."""
     t, geod = raster.transform, pyproj.Geod(ellps="WGS84")
-    rows = [shapely.box(*t @ (0, k + 1), *t @ (1, k)) for k in range(len(raster.values))]
+    rows = [
+        shapely.box(t.c, t.f + (k + 1) * t.e, t.c + t.a, t.f + k * t.e) for k in range(len(raster.values))
+    ]
     return np.array(
         [[abs(geod.geometry_area_perimeter(cell)[0]) / 1e6] for cell in projected(rows, raster.crs, 4326)]
     )
@@ -99,7 +101,7 @@ def test_like_takes_an_oblong_or_south_up_grid(cli, write_map, method, dy):
     transform = Affine(650, 0, WEST - 123, 0, dy, SOUTH + 10_000 - 15 * dy)
     cli(*RUN, "--method", method, "--like", write("t.tif", np.zeros((30, 50), "uint8"), transform))
     assert (read().transform, read().values.shape, read().crs) == (transform, (30, 50), CRS)
-    north_up = transform if dy < 0 else transform @ Affine(1, 0, 0, 0, -1, 30)
+    north_up = transform if dy < 0 else Affine(650, 0, transform.c, 0, -dy, transform.f + 30 * dy)
     flipped = read(write("f.tif", read().values[:: 1 if dy < 0 else -1], north_up))
     assert_allclose(flipped.sums(squares(6)), COUNTS, rtol=1e-6)
     cli(*RUN, "--method", method, "--like", "t.tif", "--units", "count")

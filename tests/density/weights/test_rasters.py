@@ -13,7 +13,7 @@ from rasterio import Affine
 from pycnocli.density.grids import window as windows
 from pycnocli.files.rasters import read_weights as raster_reader
 from tests.conftest import COUNTS, SOUTH, WEST, squares
-from tests.density.rasters import KILOMETRES, QUICK, read, write
+from tests.density.rasters import QUICK, cells_of, read, write
 
 RUN = ("run", "map.geojson", *QUICK, "--density", "d.tif", "--res", 1000)
 STRIPES = np.tile(np.array([0, 1, 3], "float32"), (20, 10))
@@ -50,7 +50,7 @@ def test_fine_weights_are_averaged_and_nodata_weighs_nothing(cli, monkeypatch, m
         "--method",
         "plateau",
         "--weights",
-        write("w.tif", fine, KILOMETRES @ Affine.scale(0.25), nodata=-1),
+        write("w.tif", fine, cells_of(250), nodata=-1),
     )
     means = np.maximum(fine, 0).reshape(20, 4, 30, 4).mean(axis=(1, 3))[10:, :10]
     assert_allclose(read().values[10:, :10], COUNTS[0] * means / means.sum(), rtol=1e-6)
@@ -64,7 +64,7 @@ def test_global_weights_in_degrees(cli, write_map, west, raster_west):
     assert "Warning" not in cli(*RUN, "--weights", "w.tif").stderr
     rows, columns = np.nonzero(~np.isnan(read().values))
     to_degrees = pyproj.Transformer.from_crs(read().crs, 4326, always_xy=True)
-    _, lat = to_degrees.transform(*read().transform @ (columns + 0.5, rows + 0.5))
+    _, lat = to_degrees.transform(*rasterio.transform.xy(read().transform, rows, columns))
     assert not read().values[rows, columns][lat < 45.24].any()
     assert read().values[rows, columns][lat > 45.26].all()
 
@@ -166,7 +166,7 @@ def test_the_seam_of_a_global_raster_leaves_no_stripe(cli, write_map, middle, ra
 COVER = np.kron(np.random.default_rng(3).choice([11, 21, 23, 82], (10, 15)), np.ones((4, 4), int)).astype(
     "uint8"
 )
-HALF_KM = KILOMETRES @ Affine.scale(0.5)
+HALF_KM = cells_of(500)
 
 
 def test_classes_read_as_amounts_get_a_warning_but_a_mask_does_not(cli):
