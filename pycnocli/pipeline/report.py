@@ -39,6 +39,7 @@ def make_report(
         },
         "seconds": round(seconds, 3),
         "warnings": list(notices.messages),
+        "join": source.join,
         "columns": columns,
     }
 
@@ -46,12 +47,12 @@ def make_report(
 def _column(source: Source, name: str, outcome: Outcome) -> Report:
     cartogram, density = outcome.cartogram, outcome.density
     by_unit = {
-        "value": source.counts[name],
+        "value": source.wholes.counts[name][source.whole_of],
         "area_km2": source.borders.areas * source.km2,
         "cartogram_area_km2": cartogram.km2 if cartogram else None,
         "area_error": cartogram.errors if cartogram else None,
-        "mass": density.masses if density else None,
-        "mass_error": density.errors if density else None,
+        "mass": density.masses[source.whole_of] if density else None,
+        "mass_error": density.errors[source.whole_of] if density else None,
     }
     rows = zip(*(_by_feature(source, values) for values in by_unit.values()), strict=True)
     return {
@@ -62,6 +63,7 @@ def _column(source: Source, name: str, outcome: Outcome) -> Report:
         "max_area_error": cartogram and _number(cartogram.max_area_error),
         "max_mass_error": density and _number(density.max_mass_error),
         "roughness": density and _number(density.roughness),
+        "weights": density and density.weights,
         "crs": (cartogram or source).plane.crs.to_wkt(),
         "passes": cartogram.history if cartogram else [],
         "units": [
