@@ -41,7 +41,7 @@ def _file_option(name: str, text: str) -> Any:
 @_file_option("--cartogram", "The cartogram; with several columns, the path that 'run' was given.")
 @_file_option("--density", "The density raster.")
 @_file_option("--report", "The run's report, from which its plane and options are learnt.")
-@field_options("tolerance")
+@field_options("tolerance", "part_of", "exclude")
 @json_option
 @click.option("-q", "--quiet", is_flag=True, help="Print errors only.")
 @click.pass_context

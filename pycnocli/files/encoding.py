@@ -6,6 +6,7 @@ import codecs
 import re
 
 from pycnocli.errors import InputError, Notices, UsageError
+from pycnocli.files.code_pages import latin_code_page
 from pycnocli.text import quoted
 
 # UTF-32 first: its little-endian mark starts with that of UTF-16.
@@ -22,12 +23,18 @@ _SAMPLE_BYTES = 2**20
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 
 
+def is_encoding(name: str) -> bool:
+    try:
+        "a".encode(name)  # `codecs.lookup` would pass codecs that are not for text, such as hex
+    except (LookupError, ValueError):
+        return False
+    return True
+
+
 def check_encoding(name: str) -> str:
     """Python's name for the encoding given with --encoding."""
-    try:
-        "a".encode(name)
-    except (LookupError, ValueError):
-        raise UsageError(f"--encoding {quoted(name)} is unknown; try utf-8, cp1252 or shift_jis") from None
+    if not is_encoding(name):
+        raise UsageError(f"--encoding {quoted(name)} is unknown; try utf-8, cp1252 or shift_jis")
     return codecs.lookup(name).name
 
 
@@ -52,8 +59,8 @@ def decodes(data: bytes, encoding: str) -> bool:
     return True
 
 
-def guess_code_page(data: bytes) -> str:
-    """The likeliest legacy encoding of text that is not UTF-8."""
+def guess_code_page(data: bytes, western_bias: float = 0.0) -> str:
+    """The likeliest legacy encoding of text that is not UTF-8. The bias is the log of the odds."""
     words = b" ".join(word for word in re.findall(rb"[@-Z_a-z\x80-\xff]+", data) if not word.isascii())
     words = words[:_SAMPLE_BYTES].rpartition(b" ")[0] if len(words) > _SAMPLE_BYTES else words
     # In Latin scripts, accented letters stand among plain ones. In the others they come in runs.
@@ -64,7 +71,8 @@ def guess_code_page(data: bytes) -> str:
         best = from_bytes(words, cp_isolation=_OTHER_SCRIPTS).best()
         if best is not None and decodes(data, best.encoding):
             return best.encoding
-    return "cp1252" if decodes(data, "cp1252") else "latin-1"
+    guess = latin_code_page(words.split(), western_bias)
+    return guess if decodes(data, guess) else "latin-1"
 
 
 def decode(

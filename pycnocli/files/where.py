@@ -83,11 +83,7 @@ def select(condition: str, columns: Columns, option: str, notices: Notices) -> N
     """The positions of the rows that meet `condition`, which was given with `option`."""
     import sqlite3
 
-    invalid = (
-        f"{option} {quoted(condition)} is not valid SQL for {columns.source}; put text in 'single quotes', "
-        f'names with spaces in "double quotes", and use its columns: '
-        f"{listing(map(excerpt, columns.names), most=12)}"
-    )
+    invalid = invalid_condition(option, condition, columns.source, columns.names)
     try:
         sql, mentions = _translate(_CUTTING_CAST.sub(r"substr(\1, 1, \2)", condition), columns)
     except LookupError:
@@ -112,6 +108,13 @@ def select(condition: str, columns: Columns, option: str, notices: Notices) -> N
     except (sqlite3.Error, ValueError):
         raise ForeignConditionError(invalid) from None
     return np.flatnonzero(np.isin(kind, chosen))
+
+
+def invalid_condition(option: str, condition: str, source: str, columns: Sequence[str]) -> str:
+    return (
+        f"{option} {quoted(condition)} is not valid SQL for {source}; put text in 'single quotes' and names "
+        f'with spaces in "double quotes", and use its columns: {listing(map(excerpt, columns), most=12)}'
+    )
 
 
 def identifier(column: str) -> str:

@@ -207,7 +207,7 @@ def place(layer: Layer, notices: Notices, work_crs: pyproj.CRS | None = None) ->
         remedy = "merge them, or choose one of each with --where"
         if level := one_level(layer):
             remedy = (
-                f"{quoted(level[0])} tells them apart, so choose one level, as with --where {typed(level[1])}"
+                f"{quoted(level.column)} tells them apart, so choose one level: --where {typed(level.where)}"
             )
         raise NestingError(f"{error}; {remedy}") from None
 

@@ -25,6 +25,11 @@ SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".xlsx", ".xlsm", ".xlsb", ".xls", "
 _GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
 
 
+def may_be_table(path: str | Path) -> bool:
+    """By its name, and if it can be read a second time."""
+    return Path(path).suffix.lower() in (*SUFFIXES, ".zip", ".gz") and Path(path).is_file()
+
+
 def read_pages(path: str | Path, encoding: str | None) -> list[Page]:
     source = source_name(path)
     with reading(path):

@@ -122,9 +122,7 @@ class _Table:
             encoding=options.encoding,
             notices=notices,
         )
-        sheet = replace(
-            sheet, notation=replace(sheet.notation, missing=sheet.notation.missing + options.na_value)
-        )
+        sheet = replace(sheet, notation=sheet.notation.also_missing(options.na_value))
         key = sheet.find(table_key, f"name its key with --join {excerpt(map_key)}=TABLE_KEY")[0]
         found = {name: sheet.find(name, "") for name in others if sheet.columns_like(name)}
         is_used = bool(found) or any(map(sheet.columns_like, columns))

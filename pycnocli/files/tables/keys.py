@@ -7,6 +7,7 @@ import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable
 from difflib import get_close_matches
+from functools import lru_cache
 from itertools import islice
 from typing import Any
 
@@ -112,7 +113,7 @@ _STEPS = (
 
 def loosest(key: str) -> str:
     """The form in which nearly all spellings of a key agree."""
-    return _unpunctuated(key)
+    return key.lstrip("0") or "0" if key.isascii() and key.isdigit() else _unpunctuated(key)
 
 
 def match_keys(ours: Collection[str], theirs: Collection[str]) -> dict[str, str]:
@@ -170,8 +171,13 @@ def helpful_pattern(ours: Collection[str], theirs: Collection[str]) -> tuple[str
         patterns += [rf"^(\d{{{lengths[0]}}})", rf"(\d{{{lengths[0]}}})$"]
     best, most = None, min(len(ours), len(theirs)) // 2
     for pattern in patterns:
-        cut = [Counter(loosest(key or "") for key in keys_of(side, pattern)) for side in (ours, theirs)]
+        cut = [_forms(side, pattern) for side in (tuple(ours), tuple(theirs))]
         pairs = sum(times == 1 == cut[1][key] for key, times in cut[0].items())
         if pairs > most:
             best, most = (pattern, pairs), pairs
     return best
+
+
+@lru_cache(maxsize=128)  # `inspect` tries each column against several others
+def _forms(keys: tuple[str, ...], pattern: str) -> Counter[str]:
+    return Counter(loosest(key or "") for key in keys_of(keys, pattern))

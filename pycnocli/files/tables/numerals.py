@@ -6,7 +6,7 @@ import math
 import re
 import shlex
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cached_property
 from numbers import Real
@@ -58,6 +58,9 @@ class Notation:
             if self.has_flags and (flagged := _EUROSTAT_FLAGS.fullmatch(value)):
                 return _tidy(flagged[1] or flagged[2])
         return value
+
+    def also_missing(self, codes: Sequence[str]) -> Notation:
+        return replace(self, missing=(*self.missing, *codes))
 
     def is_declared(self, cell: Any) -> bool:
         """Whether the cell is one of `missing`. Among names, NA may be Namibia."""

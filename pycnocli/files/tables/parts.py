@@ -45,16 +45,16 @@ def first_parts(layer: Layer, unit_by: str, numbers: Mapping[str, NDArray[np.flo
     return first
 
 
-def warn_of_parts(layer: Layer, column: str, counts: NDArray[np.float64], notices: Notices) -> None:
-    """Advise --unit-by if features that share a name or a key also share their count."""
+def warn_of_parts(layer: Layer, column: str, counts: NDArray[np.float64], notices: Notices) -> str | None:
+    """Advise --unit-by if features share both a name or key and their count. Returns that column."""
     values, times = np.unique(counts[counts > 0], return_counts=True)
     if not (times > 1).any():
-        return
+        return None
     occurrences = dict(zip(values.tolist(), times.tolist(), strict=True))
     keys = _key_columns(layer, column)
     # Where every unit has one seat, two of one name are two units if anything else tells them apart.
     if len(values) == 1 and any(len(set(cells)) == len(layer) for cells in keys.values()):
-        return
+        return None
     best: tuple[tuple[bool, int], str, list[list[int]]] | None = None
     amounts = np.nan_to_num(counts).tolist()
     for name, cells in keys.items():
@@ -86,6 +86,8 @@ def warn_of_parts(layer: Layer, column: str, counts: NDArray[np.float64], notice
             f"({100 * excess / sum(amounts):.3g}% of the total), so give --unit-by "
             f"{typed(name) if is_key else 'and a column that identifies the units'}"
         )
+        return name if is_key else None
+    return None
 
 
 def _key_columns(layer: Layer, counts: str) -> dict[str, list[str | None]]:

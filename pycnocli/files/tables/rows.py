@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import shlex
+from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
@@ -18,6 +19,7 @@ from pycnocli.files.tables.keys import key_text
 from pycnocli.text import excerpt, printable, quoted
 
 _SAMPLE_ROWS = 10_000  # enough to see which columns tell rows apart
+_FULL_ENOUGH = 0.8  # of the rows of the commonest value; the very latest year is often only begun
 _TOTAL = re.compile(
     r"_?t|tot(al[ekt]?|aal)?|all|both|(total|all|both) .*|insgesamt|zusammen|ensemble|ogółem|celkem|ukupno",
     re.IGNORECASE,
@@ -25,13 +27,18 @@ _TOTAL = re.compile(
 _TOTAL_ROUNDING = 1e-3  # offices round each figure, and count some people under no heading
 
 
+def data_rows(sheet: Sheet) -> list[int]:
+    """All but the notes under the table, which fill only their first cell."""
+    rows = [k for k, row in enumerate(sheet.rows) if not all(map(is_blank, row[1:]))]
+    return rows or list(range(len(sheet.rows)))
+
+
 def chosen_rows(sheet: Sheet, condition: str | None, notices: Notices) -> list[int]:
     """The rows that meet --table-where."""
     if not condition:
         return list(range(len(sheet.rows)))
     names = distinct_names(sheet.header)
-    # A note under the table fills one cell.
-    rows = [k for k, row in enumerate(sheet.rows) if not all(map(is_blank, row[1:]))]
+    rows = data_rows(sheet)
 
     def values(name: str) -> list[Any]:
         cells = sheet.shown(names.index(name))
@@ -108,7 +115,8 @@ def one_row_each(sheet: Sheet, rows: Iterable[int], columns: Sequence[int]) -> s
     remaining, terms = list(rows), []
     for column in columns:
         cells = cell_texts(sheet, column)
-        values = in_order(cells[row] for row in remaining)
+        times = Counter(cells[row] for row in remaining)
+        values = in_order(value for value in times if times[value] >= _FULL_ENOUGH * max(times.values()))
         is_timely = all(re.match(r"-?\d", value) for value in values) and re.match(r"\d{4}", values[-1])
         value = next(filter(_TOTAL.fullmatch, values), values[-1] if is_timely else values[0])
         remaining = [row for row in remaining if cells[row] == value]

@@ -29,29 +29,40 @@ class Format:
     has_ids: bool = False  # its feature ids are data, and not just row numbers
     names_layers: bool = False  # GDAL names a layer of the others after the file
     prefix: str = ""  # before the path, to rule out GDAL's other drivers
+    is_text: bool = False  # so that it can be recoded as a whole
 
 
 SHAPEFILE = Format("Shapefile", ".shp")
 GEOPACKAGE = Format("GeoPackage", ".gpkg", has_ids=True, names_layers=True)
 SPATIALITE = Format("SpatiaLite", ".sqlite", has_ids=True, names_layers=True)
-GML = Format("GML", ".gml", {"DOWNLOAD_SCHEMA": "NO", "WRITE_GFS": "NO"}, names_layers=True)
-ESRI_JSON = Format("Esri JSON", ".json", prefix="ESRIJSON:")
-_KML = Format("KML", ".kml")
+GML = Format("GML", ".gml", {"DOWNLOAD_SCHEMA": "NO", "WRITE_GFS": "NO"}, names_layers=True, is_text=True)
+ESRI_JSON = Format("Esri JSON", ".json", prefix="ESRIJSON:", is_text=True)
+FLATGEOBUF = Format("FlatGeobuf", ".fgb", names_layers=True)
+KML = Format("KML", ".kml", is_text=True)
+CSV = Format("CSV", ".csv", {"KEEP_GEOM_COLUMNS": "NO"}, is_text=True)
+GEOPARQUET = Format("GeoParquet", ".parquet")  # read without GDAL
 _BY_MAGIC = {
     b"\x00\x00\x27\x0a": SHAPEFILE,
-    b"fgb\x03": Format("FlatGeobuf", ".fgb", names_layers=True),
-    b"PAR1": Format("GeoParquet", ".parquet"),
+    b"fgb\x03": FLATGEOBUF,
+    b"PAR1": GEOPARQUET,
 }
 _BY_SUFFIX = {
     ".gdb": Format("file geodatabase", ".gdb", has_ids=True, names_layers=True),
     ".tab": Format("MapInfo", ".tab"),
     ".mif": Format("MapInfo", ".mif"),
-    ".gmt": Format("GMT", ".gmt"),
-    ".jml": Format("OpenJUMP", ".jml"),
-    ".csv": Format(
-        "CSV", ".csv", {"GEOM_POSSIBLE_NAMES": "wkt,geometry,geom,the_geom", "KEEP_GEOM_COLUMNS": "NO"}
-    ),
+    ".gmt": Format("GMT", ".gmt", is_text=True),
+    ".jml": Format("OpenJUMP", ".jml", is_text=True),
+    ".csv": CSV,
+    ".tsv": CSV,
 }
+_NOT_MAPS = {
+    "a raster or a picture": rb"II[*+]\x00|MM\x00[*+]|\x89PNG|\xff\xd8\xff|\x89HDF|CDF[\x01\x02]",
+    "an archive that must be unpacked first": rb"7z\xbc\xaf|Rar!|\xfd7zXZ|BZh\d|\x28\xb5\x2f\xfd|.{257}ustar",
+    "an Excel workbook": rb"\xd0\xcf\x11\xe0",
+    "a PDF": rb"%PDF-",
+    "a web page, perhaps saved in place of the download": rb"(?i)\W*<(!doctype html|html)",
+}
+_KNOWN_BY_CONTENT = (".shp", ".gpkg", ".fgb", ".parquet", ".geojson", ".json", ".topojson", ".kml", ".gml")
 # What GDAL knows its referring formats by, whatever the file is called.
 _REFERRING = re.compile(
     rb"<OGRVRTDataSource|<VRTDataset|<OGRWFSDataSource|WFS_Capabilities|gdal_streamed_alg|PDS_VERSION_ID"
@@ -78,20 +89,24 @@ def recognise(file: MapFile) -> Format:
     check_self_contained(file)
     if head[:4] in _BY_MAGIC:
         return _BY_MAGIC[head[:4]]
+    head = head.replace(b"\0", b"") if evident_encoding(head) else head
     if b"<kml" in head:
-        return _KML
+        return KML
     if b"opengis.net/gml" in head:
         return GML
     if suffix in _BY_SUFFIX and (suffix == ".gdb") == file.path.is_dir():
         return _BY_SUFFIX[suffix]
+    kinds = [kind for kind, opening in _NOT_MAPS.items() if re.match(opening, file.head(), re.DOTALL)]
+    doubt = f", but {kinds[0]}" if kinds else ", or is damaged" if suffix in _KNOWN_BY_CONTENT else ""
     raise InputError(
-        f"{file.source} is not a map in a known format, or is damaged; give GeoJSON, TopoJSON, a Shapefile, "
-        "GeoPackage, FlatGeobuf, GML or KML (a table of counts goes with --table)"
+        f"{file.source} is not a map in a known format{doubt}; give GeoJSON, TopoJSON, a Shapefile, "
+        "GeoPackage, GeoParquet, FlatGeobuf, GML or KML, or convert it with ogr2ogr "
+        "(a table of counts goes with --table)"
     )
 
 
 def check_self_contained(file: MapFile) -> None:
-    if _REFERRING.search(file.head()):
+    if any(map(_REFERRING.search, (file.head(), file.head().replace(b"\0", b"")))):
         raise _refers_elsewhere(file)
 
 
@@ -130,6 +145,14 @@ def isolated(file: MapFile, form: Format) -> Iterator[Path]:
             ):
                 raise _refers_elsewhere(file)
         yield path
+
+
+def has_no_features(path: Path, form: Format) -> bool:
+    """Whether a database holds only tiles or tables, over which GDAL fails as if it were damaged."""
+    if form is GEOPACKAGE:
+        kinds = _query(path, "SELECT data_type FROM gpkg_contents")
+        return bool(kinds) and "features" not in kinds
+    return form is SPATIALITE and "tiles" in _query(path, "SELECT name FROM sqlite_master")
 
 
 def has_curves(path: Path, form: Format, layer: str) -> bool:

@@ -7,7 +7,7 @@ import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -17,18 +17,20 @@ import shapely
 from numpy.typing import NDArray
 
 from pycnocli import limits
-from pycnocli.errors import InputError, Notices, listing
-from pycnocli.files.column_names import distinct_names, free_name
+from pycnocli.errors import InputError, Notices
+from pycnocli.files.column_names import distinct_names, folded
 from pycnocli.files.vector import formats, shapefile
 from pycnocli.files.vector.formats import Format
 from pycnocli.files.vector.geometries import Shapes, check_size, named, warn_of_closing, warn_of_flattening
 from pycnocli.files.vector.json_text import check_structure
-from pycnocli.files.vector.layer import Record, column_names, records_from_columns
-from pycnocli.text import excerpt, quoted
+from pycnocli.files.vector.layer import Record, records_from_columns
+from pycnocli.files.where import invalid_condition
+from pycnocli.text import excerpt
 
 _READING = {
     "SHAPE_RESTORE_SHX": None,
     "OGR_GEOJSON_MAX_OBJ_SIZE": "0",
+    "OGR_CSV_MAX_LINE_SIZE": "-1",
     "GML_SKIP_RESOLVE_ELEMS": "ALL",
     "OGR_GEOMETRY_ACCEPT_UNCLOSED_RING": "YES",
 }
@@ -48,8 +50,10 @@ class Features:
     wkb: NDArray[np.object_]
     crs: str | None
     field_types: dict[str, str]
-    id_name: str
-    repeats: dict[str, str]
+    id_name: str = "id"
+    repeats: dict[str, str] = field(default_factory=dict)
+    fids: NDArray[np.int64] | None = None
+    columns: Sequence[str] = ()  # all that the layer has, even if only some were read
 
 
 @contextmanager
@@ -69,6 +73,7 @@ def configured(**options: str | None) -> Iterator[list[warnings.WarningMessage]]
 
 def gdal_errors() -> tuple[type[Exception], ...]:
     """What pyogrio raises over a bad file. ValueError is for text, dates and SQL that it cannot take."""
+    # pyogrio lets GDAL's own errors through, and their base class has no public name.
     from pyogrio._err import CPLE_BaseError
     from pyogrio.errors import DataLayerError, DataSourceError
 
@@ -98,17 +103,19 @@ def _opening(path: Path, form: Format, source: str, notices: Notices) -> Iterato
             break
 
 
-def layer_names(path: Path, form: Format, source: str) -> list[str]:
-    """The layers that have geometry."""
+def layer_types(path: Path, form: Format, source: str) -> dict[str, str]:
+    """The layers that have geometry, and the type that each declares."""
     import pyogrio
 
+    if formats.has_no_features(path, form):
+        return {}
     with _opening(path, form, source, Notices()):
-        if form is formats.GML:  # listing takes no options, and must not fetch a schema
-            return _gml_layer_names(path)
-        return [name for name, geometry_type in pyogrio.list_layers(f"{form.prefix}{path}") if geometry_type]
+        # Listing takes no options, and must not fetch a schema.
+        layers = _gml_layers(path) if form is formats.GML else pyogrio.list_layers(f"{form.prefix}{path}")
+        return {name: kind for name, kind in layers if kind}
 
 
-def _gml_layer_names(path: Path) -> list[str]:
+def _gml_layers(path: Path) -> list[tuple[str, str | None]]:
     import pyogrio
     from pyogrio.errors import DataLayerError
 
@@ -116,63 +123,113 @@ def _gml_layer_names(path: Path) -> list[str]:
     with suppress(DataLayerError):
         while True:
             layers.append(pyogrio.read_info(path, layer=len(layers), **formats.GML.options))
-    return [info["layer_name"] for info in layers if info["geometry_type"]]
+    return [(info["layer_name"], info["geometry_type"]) for info in layers]
+
+
+def field_names(path: Path, form: Format, source: str) -> list[str]:
+    """The fields of all the layers."""
+    import pyogrio
+
+    layers = layer_types(path, form, source)
+    with _opening(path, form, source, Notices()):
+        return [name for layer in layers for name in pyogrio.read_info(path, layer=layer)["fields"]]
+
+
+@dataclass(frozen=True)
+class Selection:
+    """What to read of a layer, if not all."""
+
+    where: str | None = None  # in the format's own SQL
+    fids: NDArray[np.int64] | None = None
+    named_in: str | None = None  # no geometry, and only the columns that this text mentions
+
+
+ALL = Selection()
 
 
 def read_features(
     path: Path,
     form: Format,
     source: str,
+    selection: Selection = ALL,
     *,
     layer: str | None,
-    where: str | None,
     encoding: str | None,
     notices: Notices,
 ) -> Features:
-    import pyogrio.raw
-
-    options: dict[str, Any] = {"layer": layer, **form.options}
-    if form is formats.SHAPEFILE:
-        options["encoding"] = shapefile.RAW_BYTES
+    is_shapefile = form is formats.SHAPEFILE
+    if is_shapefile:
         _prepare_shapefile(path, source, notices)
-    elif form.suffix == ".csv":
-        options["encoding"] = encoding or "UTF-8"
+    options: dict[str, Any] = {"layer": layer, **form.options, "encoding": "UTF-8" if form.is_text else None}
+    is_raw = is_shapefile
     with _opening(path, form, source, notices):
-        info = pyogrio.read_info(f"{form.prefix}{path}", **options)
-        check_size(source, units=0 if where else info["features"])
-        with _filtering(where, source, list(info["fields"])):
-            meta, fids, wkb, arrays = pyogrio.raw.read(
-                f"{form.prefix}{path}",
-                where=where,
-                max_features=limits.MAX_UNITS + 1 if where else None,
-                return_fids=True,
-                datetime_as_string=True,
-                **options,
+        try:
+            raw = _read(
+                path, form, source, selection, options | ({"encoding": shapefile.RAW_BYTES} if is_raw else {})
             )
-        names, types = list(meta["fields"]), _field_types(meta)
-        columns = [_plain_values(array, kind) for array, kind in zip(arrays, types, strict=True)]
-        for index, (name, array) in enumerate(zip(names, arrays, strict=True)):
-            if types[index] == "int64" and array.dtype.kind == "f" and (abs(array) >= _EXACT_IN_FLOAT).any():
-                columns[index] = _exact_integers(f"{form.prefix}{path}", name, fids, options)
-    if len(fids) < info["features"] and not where and form is not formats.SHAPEFILE:
+        except UnicodeDecodeError:  # the format demands UTF-8, and was given something else
+            is_raw, raw = (
+                True,
+                _read(path, form, source, selection, options | {"encoding": shapefile.RAW_BYTES}),
+            )
+    info, names, types, columns, fids = raw.info, raw.names, raw.types, raw.columns, raw.fids
+    if len(fids) < info["features"] and selection is ALL and not is_shapefile:
         raise InputError(f"{source} is cut short: it has {len(fids):,} of its {info['features']:,} features")
     if formats.has_curves(path, form, info["layer_name"]):
         notices.warn(f"{source} has curved geometry; followed any arcs with short straight lines")
 
-    if form is formats.SHAPEFILE:
+    if is_raw:
         texts = [column for column, kind in zip(columns, types, strict=True) if kind == "object"]
-        decode = shapefile.text_decoder(path, filter(None, chain(names, *texts)), source, encoding, notices)
+        written = (text for text in chain(names, *texts) if isinstance(text, str))
+        decode = shapefile.text_decoder(path if is_shapefile else None, written, source, encoding, notices)
         names = list(map(decode, names))
         for column in texts:
-            column[:] = [text and decode(text) for text in column]
+            column[:] = [decode(text) if isinstance(text, str) else text for text in column]
     unique = distinct_names(names)
     repeats = {new: old for new, old in zip(unique, names, strict=True) if new != old}
     records = records_from_columns(unique, columns, len(fids))
     if form.has_ids and info["fid_column"]:
         records = [{"id": fid, **record} for fid, record in zip(fids.tolist(), records, strict=True)]
+    field_types, id_name = dict(zip(unique, types, strict=True)), info["fid_column"] or "id"
+    return Features(records, raw.wkb, raw.crs, field_types, id_name, repeats, fids, list(info["fields"]))
+
+
+@dataclass(frozen=True)
+class _Raw:
+    info: dict[str, Any]
+    names: list[str]
+    types: list[str]
+    columns: list[list[Any]]
+    fids: NDArray[np.int64]
+    wkb: NDArray[np.object_]
+    crs: str | None
+
+
+def _read(path: Path, form: Format, source: str, selection: Selection, options: dict[str, Any]) -> _Raw:
+    import pyogrio.raw
+
+    address, where, text = f"{form.prefix}{path}", selection.where, selection.named_in
+    info = pyogrio.read_info(address, **options)
+    check_size(source, units=info["features"] if selection is ALL else 0)
+    with _filtering(where, source, list(info["fields"])):
+        meta, fids, wkb, arrays = pyogrio.raw.read(
+            address,
+            where=where,
+            fids=selection.fids,
+            columns=[name for name in info["fields"] if folded(name) in folded(text)] if text else None,
+            read_geometry=not text,
+            max_features=limits.MAX_UNITS + 1 if where else None,
+            return_fids=True,
+            datetime_as_string=True,
+            **options,
+        )
+    names, types = list(meta["fields"]), _field_types(meta)
+    columns = [_plain_values(array, kind) for array, kind in zip(arrays, types, strict=True)]
+    for index, (name, array) in enumerate(zip(names, arrays, strict=True)):
+        if types[index] == "int64" and array.dtype.kind == "f" and (abs(array) >= _EXACT_IN_FLOAT).any():
+            columns[index] = _exact_integers(address, name, fids, options)
     wkb = np.full(len(fids), None) if wkb is None else wkb
-    field_types = dict(zip(unique, types, strict=True))
-    return Features(records, wkb, meta["crs"], field_types, info["fid_column"] or "id", repeats)
+    return _Raw(info, names, types, columns, fids, wkb, meta["crs"])
 
 
 def _prepare_shapefile(path: Path, source: str, notices: Notices) -> None:
@@ -252,36 +309,4 @@ def _filtering(where: str | None, source: str, columns: Sequence[str]) -> Iterat
     except gdal_errors() as error:
         if not where or not re.search("SQL|query|no such column|syntax error", str(error)):
             raise
-        raise InputError(
-            f"--where {quoted(where)} is not valid SQL for {source}; put text in 'single quotes', and "
-            f"use its columns: {listing(map(excerpt, columns), most=12)}"
-        ) from None
-
-
-def select(records: Sequence[Record], where: str, source: str) -> NDArray[np.intp]:
-    """The positions of the records that meet an SQL condition."""
-    import pyogrio.raw
-
-    columns = column_names(records)
-    if "id" not in columns and any("id" in record for record in records):
-        columns.append("id")
-    position = free_name("position", columns)
-    features = [
-        {"type": "Feature", "id": index, "properties": _searchable(record) | {position: index}}
-        for index, record in enumerate(records)
-    ]
-    text = json.dumps({"type": "FeatureCollection", "features": features}, default=str)
-    # pyogrio hands bytes to GDAL as a file of unknown format, which the records must not be able to sway.
-    data = text.replace("[", "[" + " " * 8192, 1).encode()
-    try:
-        with configured(**_READING), _filtering(where, source, columns):
-            meta, _, _, arrays = pyogrio.raw.read(
-                data, where=where, read_geometry=False, datetime_as_string=True
-            )
-    except gdal_errors() as error:
-        raise InputError(f"cannot apply --where to {source}: {excerpt(error, 160)}") from None
-    return np.asarray(arrays[list(meta["fields"]).index(position)], dtype=np.intp)
-
-
-def _searchable(record: Record) -> dict[str, Any]:
-    return ({"id": record["id"]} if "id" in record else {}) | (record["properties"] or {})
+        raise InputError(invalid_condition("--where", where, source, columns)) from None

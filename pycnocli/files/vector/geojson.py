@@ -34,7 +34,7 @@ def as_collection(documents: list[Any], source: str) -> dict[str, Any]:
     features: list[Any] = []
     for item in items:
         kind = item.get("type") if isinstance(item, dict) else None
-        if isinstance(item, dict) and isinstance(item.get("features"), list):
+        if _is_collection(item):
             features += item["features"]
         elif kind == "Feature":
             features.append(item)
@@ -46,6 +46,40 @@ def as_collection(documents: list[Any], source: str) -> dict[str, Any]:
     if any(item.get("crs") != first.get("crs") for item in items):
         raise InputError(f"{source} strings together GeoJSON in different CRSs; convert them to one")
     return {**(first if "features" in first else {"crs": first.get("crs")}), "features": features}
+
+
+def wrapped_collections(documents: list[Any]) -> dict[str, dict[str, Any]]:
+    """The collections in an object that is not GeoJSON itself, by the keys that lead to them."""
+    wrapper = documents[0]
+    if len(documents) > 1 or not isinstance(wrapper, dict) or _is_geojson(wrapper):
+        return {}
+    found = {}
+    for key, member in wrapper.items():
+        if _is_collection(member):
+            found[key] = {"crs": wrapper.get("crs"), **member}
+        elif isinstance(member, list) and member and all(map(_is_collection, member)):
+            found |= {f"{key}/{k}": {"crs": wrapper.get("crs"), **each} for k, each in enumerate(member, 1)}
+        else:
+            found |= {f"{key}/{name}": each for name, each in wrapped_collections([member]).items()}
+    return found
+
+
+def _is_collection(item: Any) -> bool:
+    return isinstance(item, dict) and isinstance(item.get("features"), list)
+
+
+def _is_geojson(item: dict[str, Any]) -> bool:
+    return _is_collection(item) or item.get("type") in ("Feature", "Topology", *_GEOMETRY_TYPES)
+
+
+def has_polygons(item: Any) -> bool:
+    """Whether any GeoJSON or TopoJSON object, or list of them, holds a polygon."""
+    if isinstance(item, list):
+        return any(map(has_polygons, item))
+    return isinstance(item, dict) and (
+        item.get("type") in ("Polygon", "MultiPolygon")
+        or any(has_polygons(item.get(key)) for key in ("features", "geometry", "geometries"))
+    )
 
 
 def collection_members(collection: dict[str, Any]) -> dict[str, Any]:

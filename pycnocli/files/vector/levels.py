@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from dataclasses import dataclass
 
 import numpy as np
 import shapely
@@ -15,8 +16,15 @@ _MOST_LEVELS = 30  # or years, if the layer has its units once for each
 _TOLD_APART = 0.9  # of the nested pairs; a few may be towns drawn on top of their county
 
 
-def one_level(layer: Layer) -> tuple[str, str] | None:
-    """The column that tells nested features apart, and a condition that keeps the finest level."""
+@dataclass(frozen=True)
+class Level:
+    column: str  # that tells the levels apart
+    where: str  # the condition that keeps this one
+    features: list[bool]
+
+
+def one_level(layer: Layer) -> Level | None:
+    """The finest level of a layer whose features are nested."""
     outer, inner = _nested_pairs(layer.shapes)
     if not len(outer):
         return None
@@ -39,15 +47,18 @@ def one_level(layer: Layer) -> tuple[str, str] | None:
         name = min(
             telling, key=lambda name: (len(telling[name]), None in columns[name], len(set(columns[name])))
         )
-        return name, equality(name, *telling[name])
+        return Level(name, equality(name, *telling[name]), [cell in telling[name] for cell in columns[name]])
     # Codes grow a digit with each level.
     for name, cells in columns.items():
         is_code = all(cell and " " not in cell for cell in cells) and isinstance(layer.values(name)[0], str)
         if is_code and len(lengths := kept([str(len(cell or "")) for cell in cells])) == 1:
-            return name, f"length({identifier(name)}) = {lengths[0]}"
+            features = [str(len(cell or "")) == lengths[0] for cell in cells]
+            return Level(name, f"length({identifier(name)}) = {lengths[0]}", features)
     for name, cells in columns.items():
         if None not in cells and len(set(cells)) == len(layer) > is_outer.sum() and is_outer.sum() <= 3:
-            return name, f"NOT {equality(name, *np.array(cells, object)[is_outer])}"
+            return Level(
+                name, f"NOT {equality(name, *np.array(cells, object)[is_outer])}", (~is_outer).tolist()
+            )
     return None
 
 

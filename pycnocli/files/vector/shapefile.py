@@ -11,7 +11,7 @@ from pathlib import Path
 import pyproj
 
 from pycnocli.errors import InputError, Notices
-from pycnocli.files.encoding import check_encoding, decodes, guess_code_page, warn_of_guess
+from pycnocli.files.encoding import check_encoding, decodes, guess_code_page, is_encoding, warn_of_guess
 from pycnocli.text import quoted
 
 # Reading as Latin-1 hands over each byte unchanged, to be decoded here.
@@ -25,7 +25,7 @@ _LANGUAGE_BYTE = 29
 _ANSI = 0x57
 # The language bytes that stand for each code page. pyogrio does not tell which one GDAL found.
 _LANGUAGES = {
-    "cp437": (0x01, 0x0B, 0x0D, 0x0F, 0x11, 0x15, 0x18, 0x19, 0x1B),
+    "cp437": (0x01, 0x09, 0x0B, 0x0D, 0x0F, 0x11, 0x15, 0x18, 0x19, 0x1B),
     "cp737": (0x6A, 0x86),
     "cp850": (0x02, 0x0A, 0x0E, 0x10, 0x12, 0x14, 0x16, 0x1A, 0x1D, 0x25, 0x37),
     "cp852": (0x1F, 0x22, 0x23, 0x40, 0x64, 0x87),
@@ -49,8 +49,26 @@ _LANGUAGES = {
     "cp1256": (0x7E,),
     "cp1257": (0xCC,),
     "mac_cyrillic": (0x96,),
+    "mac_greek": (0x98,),
+    "mac_latin2": (0x97,),
+    "mac_roman": (0x04,),
+    "kamenicky": (0x68,),
+    "mazovia": (0x69,),
 }
 _CODE_PAGES = {language: page for page, languages in _LANGUAGES.items() for language in languages}
+# Python has no codec for these Czech and Polish variants of cp437, which differ from it in these letters.
+_VARIANTS = {
+    "kamenicky": str.maketrans("ÇâàåçêëèïîìÅæÆòûùÿ¢£¥₧ƒñÑªº¿⌐¬½", "ČďĎŤčěĚĹÍľĺÁžŽÓůÚýŠĽÝŘťňŇŮÔšřŕŔ"),
+    "mazovia": str.maketrans("åìÅÉæÆòÿ£₧áíúñÑªº", "ąćĄĘęłĆŚŁśŹŻÓńŃźż"),
+}
+# What a .cpg may say that is not Python's name, or that in practice means a larger set of characters.
+_CPG_NAMES = {
+    "cp895": "kamenicky", "cp620": "mazovia", "cp10000": "mac_roman", "cp10006": "mac_greek",
+    "cp10007": "mac_cyrillic", "cp10029": "mac_latin2", "cp20866": "koi8_r", "cp21866": "koi8_u",
+    "cp20932": "euc_jp", "cp51932": "euc_jp", "cp51949": "cp949", "cp54936": "gb18030", "cp708": "iso8859-6",
+    "gb2312": "gb18030", "euc_kr": "cp949", "shift_jis": "cp932", "big5": "cp950", "tis-620": "cp874",
+}  # fmt: skip
+_ANSI_BIAS = 4.0  # GDAL writes that language byte with Latin-1, so another code page needs more evidence
 
 
 def check_parts(shp: Path, source: str, notices: Notices) -> None:
@@ -100,9 +118,9 @@ def is_cut_short(part: Path) -> bool:
 
 
 def text_decoder(
-    shp: Path, texts: Iterable[str], source: str, encoding: str | None, notices: Notices
+    shp: Path | None, texts: Iterable[str], source: str, encoding: str | None, notices: Notices
 ) -> Callable[[str], str]:
-    """A function from text that was read as RAW_BYTES to what its author wrote."""
+    """A function from text that was read as RAW_BYTES to what its author wrote, in any format."""
     raw = [text.encode(RAW_BYTES) for text in dict.fromkeys(texts) if not text.isascii()]
     if not raw:
         return str
@@ -110,7 +128,8 @@ def text_decoder(
         chosen = check_encoding(encoding)
         if not _fits(raw, chosen):
             raise InputError(
-                f"{source} has text that is not valid {quoted(encoding)}; try another --encoding"
+                f"{source} has text that is not valid {quoted(encoding)}; "
+                f"try another {notices.options.encoding}"
             )
     else:
         chosen, is_guess = _detect(raw, shp)
@@ -119,37 +138,44 @@ def text_decoder(
     return lambda text: text if text.isascii() else _decode(text.encode(RAW_BYTES), chosen)
 
 
-def _detect(raw: list[bytes], shp: Path) -> tuple[str, bool]:
+def _detect(raw: list[bytes], shp: Path | None) -> tuple[str, bool]:
     """The encoding, and whether it is a guess."""
-    language = _header(shp.with_suffix(".dbf"))[_LANGUAGE_BYTE]
-    declared = _cpg_encoding(shp) or _CODE_PAGES.get(language)
+    language = _header(shp.with_suffix(".dbf"))[_LANGUAGE_BYTE] if shp else 0
+    declared = (shp and _cpg_encoding(shp)) or _CODE_PAGES.get(language)
     # Text in any other encoding is next to never valid UTF-8, so this outweighs a declaration.
     if _fits(raw, "utf-8") and any(decodes(text, "utf-8") for text in raw):
         return "utf-8", declared not in (None, "utf-8")
-    if declared and _fits(raw, declared) and any(decodes(text, declared) for text in raw):
+    if (
+        declared
+        and _fits(raw, declared)
+        and (declared in _VARIANTS or any(decodes(text, declared) for text in raw))
+    ):
         return declared, False
     text = b" ".join(raw)
-    guess = guess_code_page(text)
+    guess = guess_code_page(text, _ANSI_BIAS * (language == _ANSI))
     only_western_letters = guess == "cp1252" and not re.search(rb"[\x80-\xbf]", text)
     return guess, not (language == _ANSI and declared is None and only_western_letters)
 
 
 def _cpg_encoding(shp: Path) -> str | None:
     cpg = shp.with_suffix(".cpg")
-    if cpg.exists():
-        name = _header(cpg).decode("ascii", errors="ignore").strip("\0 \t\r\n")
-        name = re.sub(r"^(?:ISO)?[ _-]?8859[ _-]?", "iso8859-", name, flags=re.IGNORECASE)
-        name = re.sub(r"^(?:ANSI|OEM)?\s*(\d+)$", r"cp\1", name, flags=re.IGNORECASE)
-        try:
-            "a".encode(name)  # `lookup` alone would pass codecs that are not for text, such as hex
-            return codecs.lookup(name).name
-        except (LookupError, ValueError):
-            pass
-    return None
+    if not cpg.exists():
+        return None
+    name = _header(cpg).replace(b"\0", b"").decode("ascii", errors="ignore").strip().lower()
+    if language := re.fullmatch(r"ldid/(\d+)", name):
+        return _CODE_PAGES.get(int(language[1]))
+    name = re.sub(r"^(?:iso)?[ _-]?8859[ _-]?", "iso8859-", name)
+    name = re.sub(r"^(?:ansi|oem|cp|ibm|ms|win|windows|dos|codepage)?[ _-]*(\d+)$", r"cp\1", name)
+    if part := re.fullmatch(r"cp(2859\d|2860\d)", name):  # Windows' numbers for the parts of ISO 8859
+        name = f"iso8859-{int(part[1]) - 28590}"
+    name = codecs.lookup(name).name if is_encoding(name) else name
+    return _CPG_NAMES.get(name) or (name if is_encoding(name) or name in _VARIANTS else None)
 
 
 def _decode(text: bytes, encoding: str) -> str:
     """Decode all but the half character that a field's fixed width may leave at the end."""
+    if encoding in _VARIANTS:
+        return text.decode("cp437").translate(_VARIANTS[encoding])
     return codecs.getincrementaldecoder(encoding)().decode(text, final=False)
 
 
