@@ -45,8 +45,10 @@ class Job:
                 raise UsageError(f"{flag(name)} is empty; give the path of a file")
             if name in piped and name not in ("cartogram", "report"):
                 raise UsageError(f"{flag(name)} cannot go to standard output; give the path of a file")
-            if name.startswith("plot") and Path(path).suffix.lower() not in PICTURES:
-                raise UsageError(f"{flag(name)} must end in .png, .svg or .pdf")
+            if name == "plot" and not is_page(path) and Path(path).suffix.lower() not in PICTURES:
+                raise UsageError("--plot must end in .png, .svg or .pdf, or in .html for an interactive page")
+            if name == "plot_steps" and Path(path).suffix.lower() not in PICTURES:
+                raise UsageError("--plot-steps must end in .png, .svg or .pdf")
         if len(piped) > 1:
             raise UsageError("only one output can go to standard output; give the other a path")
         if "cartogram" in piped and len(self.columns) > 1:
@@ -70,7 +72,7 @@ class Job:
     def path(self, name: str, column: str) -> str | None:
         """Where one column's output goes: with several, `_COLUMN` comes before the extension."""
         path: str | None = getattr(self.targets, name)
-        if path is None or name not in PER_COLUMN or len(self.columns) == 1:
+        if path is None or not self._is_per_column(name) or len(self.columns) == 1:
             return path
         safe = re.sub(r'[\x00-\x1f\x7f/\\:*?"<>|]', "_", column)
         return str(Path(path).with_stem(f"{Path(path).stem}_{safe}"))
@@ -80,13 +82,21 @@ class Job:
         wanted = (
             (name, column)
             for name in self.targets.named()
-            for column in self.columns[: None if name in PER_COLUMN else 1]
+            for column in self.columns[: None if self._is_per_column(name) else 1]
         )
         return [path for name, column in wanted if (path := self.path(name, column))]
+
+    def _is_per_column(self, name: str) -> bool:
+        return name in PER_COLUMN and not (name == "plot" and is_page(self.targets.plot))
 
     def inputs(self) -> list[str]:
         """Every file that the job reads."""
         return [self.input, *self.options.paths().values()]
+
+
+def is_page(path: str | None) -> bool:
+    """Whether --plot names an interactive page, which holds every column."""
+    return Path(path or "").suffix.lower() in (".html", ".htm")
 
 
 def default_targets(source: str, folder: Path = Path()) -> Targets:

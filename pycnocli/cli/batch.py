@@ -13,6 +13,7 @@ from pycnocli.cli.options import (
     cartogram_options,
     density_options,
     input_options,
+    plot_options,
     together,
     verbosity_options,
 )
@@ -76,6 +77,7 @@ def _option(*names: str, section: str = "Batch", **settings: Any) -> Any:
         for name, text in OUTPUTS.items()
     )
 )
+@plot_options
 @cartogram_options
 @density_options
 @verbosity_options

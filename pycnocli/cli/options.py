@@ -11,11 +11,15 @@ from pycnocli.options import DEFAULTS, SPECS, flag
 from pycnocli.options.cartogram import CartogramOptions, FlowOptions
 from pycnocli.options.density import DensityOptions
 from pycnocli.options.input import InputOptions
+from pycnocli.options.publish import InsetOptions, PlotOptions
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Completes file names in a shell, and leaves every check to the pipeline, whose status is 1 and not 2.
 FILE = click.Path(readable=False, allow_dash=True)
+FORMATS = (
+    "GeoJSON, or by extension .gpkg, .fgb, .shp, .topojson, .svg, .parquet, .kml, .geojsonl or .geojsons"
+)
 
 
 class Option(click.Option):
@@ -87,12 +91,17 @@ def input_options(command: F) -> F:
 
 
 def cartogram_options(command: F) -> F:
-    names = (*CartogramOptions.specs(), "work_crs", *FlowOptions.specs(), "threads")
+    own = [name for name in CartogramOptions.specs() if name not in InsetOptions.specs()]
+    names = (*own, *InsetOptions.specs(), "work_crs", *FlowOptions.specs(), "threads")
     return field_options(*names, section="Cartogram")(command)
 
 
 def density_options(command: F) -> F:
     return field_options(*DensityOptions.specs(), section="Density")(command)
+
+
+def plot_options(command: F) -> F:
+    return field_options(*PlotOptions.specs(), section="Colours and words")(command)
 
 
 def verbosity_options(command: F) -> F:

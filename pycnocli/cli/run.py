@@ -9,12 +9,14 @@ import click
 
 from pycnocli.cli.options import (
     FILE,
+    FORMATS,
     Command,
     Option,
     cartogram_options,
     column_option,
     density_options,
     input_options,
+    plot_options,
     together,
     verbosity_options,
 )
@@ -24,10 +26,10 @@ from pycnocli.job import STANDARD, Job, Targets
 from pycnocli.options import Options, flag
 
 OUTPUTS = {
-    "cartogram": "GeoJSON, or by extension .gpkg, .fgb or .shp; - is standard output.",
+    "cartogram": f"{FORMATS}; - is standard output.",
     "density": "GeoTIFF, with a band for each column.",
     "report": "The measured figures as JSON; - is standard output.",
-    "plot": "Choropleth, density and cartogram side by side, as PNG, SVG or PDF.",
+    "plot": "Choropleth, density and cartogram as .png, .svg or .pdf, or as an interactive .html page.",
     "plot_steps": "The residual density before and after the blur, pass by pass.",
     "save_transform": "The map projection itself, for 'pycnocli warp'.",
 }
@@ -56,6 +58,7 @@ output_options = together(
 @column_option
 @input_options
 @output_options
+@plot_options
 @cartogram_options
 @density_options
 @verbosity_options

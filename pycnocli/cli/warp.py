@@ -38,7 +38,8 @@ def warp(transform: str, source: str, output: str, inverse: bool, quiet: bool, *
     """Move the points, lines and polygons of LAYER onto a cartogram, or back from it.
 
     TRANSFORM comes from 'pycnocli run --save-transform'. LAYER may be in any CRS, and - is GeoJSON on
-    standard input. OUTPUT is GeoJSON, or by extension .gpkg, .fgb or .shp; - is standard output.
+    standard input. OUTPUT is GeoJSON, or by extension .gpkg, .fgb, .shp, .topojson, .svg, .parquet,
+    .kml, .geojsonl or .geojsons; - is standard output.
     """
     with terminal(kernels=False):
         options = Options.of(**settings)

@@ -9,6 +9,7 @@ from pycnocli.options.cartogram import CartogramOptions, FlowOptions
 from pycnocli.options.declare import POSITIVE, OptionGroup, flag, option
 from pycnocli.options.density import DensityOptions
 from pycnocli.options.input import InputOptions
+from pycnocli.options.publish import PlotOptions
 
 __all__ = ["DEFAULTS", "SPECS", "Options", "flag"]
 
@@ -17,6 +18,7 @@ GROUPS: dict[str, type[OptionGroup]] = {
     "flow": FlowOptions,
     "cartogram": CartogramOptions,
     "density": DensityOptions,
+    "plot": PlotOptions,
 }
 
 
@@ -26,6 +28,7 @@ class Options(OptionGroup):
     flow: FlowOptions = field(default_factory=FlowOptions)
     cartogram: CartogramOptions = field(default_factory=CartogramOptions)
     density: DensityOptions = field(default_factory=DensityOptions)
+    plot: PlotOptions = field(default_factory=PlotOptions)
     strict: bool = option(False, None, "Fail on anything that would be repaired or guessed.", kind=bool)
     work_crs: str | None = option(
         None,

@@ -10,8 +10,7 @@ import shapely
 from pycnocli.cartogram.insets.groups import Group
 from pycnocli.cartogram.insets.lands import largest_parts, without_islands
 from pycnocli.cartogram.insets.remote import remote_groups
-from pycnocli.errors import InputError, Notices, counted
-from pycnocli.files.tables.keys import key_text
+from pycnocli.errors import InputError, Notices
 from pycnocli.kernels import Floats, Ints
 from pycnocli.options.publish import InsetOptions
 from pycnocli.pipeline.source import Source
@@ -20,6 +19,7 @@ from pycnocli.plane.project import project_map
 from pycnocli.text import quoted
 
 MOST_GROUPS = 100  # more make no readable figure, and point to a column of names or codes
+MOST_LETTERS = 24  # of two names that are both given
 MAIN_LAND = "the main land"
 
 
@@ -35,9 +35,8 @@ def kept_land(source: Source, options: InsetOptions) -> Source:
     return source if borders is source.borders else replace(source, borders=borders)
 
 
-def groups_of(source: Source, areas: Floats, options: InsetOptions | str | None) -> list[Group]:
+def groups_of(source: Source, areas: Floats, options: InsetOptions) -> list[Group]:
     """Each group on its own plane, in descending order of the `areas` that its units will have."""
-    options = options if isinstance(options, InsetOptions) else InsetOptions(inset_by=options)
     if options.inset_by is not None:
         names, member = _by_column(source, options.inset_by)
     elif options.insets:
@@ -50,8 +49,11 @@ def groups_of(source: Source, areas: Floats, options: InsetOptions | str | None)
     return [_placed(source, names[k], np.flatnonzero(member == k), options.drop_islands) for k in order]
 
 
-def group_name(source: Source, units: Ints) -> str:
-    """A text that these units alone share, such as their state's name; or else their own names."""
+def group_name(source: Source, units: Ints, parts: Ints) -> str:
+    """A text that these units alone share, such as their state's name; or else their own names.
+
+    Units with no names are called by the position of these polygons of theirs.
+    """
     layer, features = source.layer, source.features[units].tolist()
     for column in layer.column_names() if len(units) > 1 else ():
         values = layer.values(column)
@@ -59,37 +61,36 @@ def group_name(source: Source, units: Ints) -> str:
         is_name = isinstance(shared, str) and len(shared) > 2 and not any(map(str.isdigit, shared))
         if is_name and values.count(shared) == len(units) and all(values[k] == shared for k in features):
             return str(shared)
-    names = unit_names(source)
+    names = source.names() or [None] * source.borders.units
     counts = np.nan_to_num(next(iter(source.counts.values()))[units])
-    known = [names[unit] for unit in units[np.argsort(-counts, kind="stable")].tolist() if names[unit]]
-    if not known:
-        return _position(source, units)
-    if len(known) == len(units) <= 2:
+    units = units[np.lexsort((-source.borders.areas[units], -counts))]
+    units = units[np.sort(np.unique(source.whole_of[units], return_index=True)[1])]
+    if not (known := list(filter(None, (names[unit] for unit in units.tolist())))):
+        return _position(source, parts)
+    if len(units) == 1 or (len(known) == len(units) == 2 and len("".join(known)) <= MOST_LETTERS):
         return ", ".join(known)
     return f"{known[0]} and {len(units) - 1:,} more"
 
 
-def unit_names(source: Source) -> list[str]:
-    """Empty where a unit has none."""
-    if (column := source.layer.name_column()) is None:
-        return [""] * source.borders.units
-    names = source.layer.values(column)
-    return [(key_text(names[feature]) or "").strip() for feature in source.features.tolist()]
-
-
-def _position(source: Source, units: Ints) -> str:
+def _position(source: Source, parts: Ints) -> str:
+    middles = shapely.get_coordinates(shapely.centroid(shapely.get_parts(source.borders.shapes())[parts]))
+    middle = np.median(middles, axis=0)
     if source.plane.crs.is_engineering:
-        return counted(len(units), "unit")
-    middle = shapely.get_coordinates(shapely.centroid(source.borders.shapes()[units]))
-    ((lon, lat),) = source.plane.unproject(np.median(middle, axis=0)[None], WGS84)
+        return f"{middle[0]:.6g}, {middle[1]:.6g}"
+    ((lon, lat),) = source.plane.unproject(middle[None], WGS84)
     return f"{abs(lat):.0f}°{'NS'[int(lat < 0)]} {abs(lon):.0f}°{'EW'[int(lon < 0)]}"
 
 
 def _by_distance(source: Source) -> tuple[list[str], Ints]:
     """A unit goes where its largest polygon goes."""
-    group = remote_groups(source.borders, source.plane)[largest_parts(source.borders)]
+    largest = largest_parts(source.borders)
+    group = remote_groups(source.borders, source.plane)[largest]
     numbers, member = np.unique(group, return_inverse=True)
-    return [group_name(source, np.flatnonzero(group == k)) if k else MAIN_LAND for k in numbers], member
+    names = [
+        group_name(source, np.flatnonzero(group == k), largest[group == k]) if k else MAIN_LAND
+        for k in numbers
+    ]
+    return names, member
 
 
 def _by_column(source: Source, column: str) -> tuple[list[str], Ints]:

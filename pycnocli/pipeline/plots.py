@@ -1,57 +1,144 @@
-"""The pictures of one column's outcome. Importing this module imports matplotlib."""
+"""The pictures and the page of a job's outcomes. Importing this module imports matplotlib."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
-from pycnocli.options.density import DensityOptions
+import numpy as np
+
+from pycnocli.cartogram.insets.lands import part_areas, part_units
+from pycnocli.cartogram.insets.origins import with_origins
+from pycnocli.errors import Notices, listing
+from pycnocli.kernels import Ints
+from pycnocli.options import Options
 from pycnocli.pipeline.cartogram import Cartogram
-from pycnocli.pipeline.density import Density
+from pycnocli.pipeline.compute import Outcome
+from pycnocli.pipeline.insets import group_name
 from pycnocli.pipeline.source import Source
+from pycnocli.plots.atlas.plates import cartogram_plate, true_plate
+from pycnocli.plots.atlas.regions import LEFT_OUT, Regions
 from pycnocli.plots.density_image import DensityImage
-from pycnocli.plots.maps import Subject, draw_maps
+from pycnocli.plots.maps import draw_maps
+from pycnocli.plots.page import Picture
 from pycnocli.plots.steps import Solution, draw_steps
+from pycnocli.plots.subject import Series, Subject, labels_of
+from pycnocli.plots.themes import Theme, theme_of
+from pycnocli.text import printable, quoted
 
 
-def plot(
-    source: Source, column: str, cartogram: Cartogram, density: Density, options: DensityOptions, path: str
-) -> bytes:
-    """What --plot writes to `path`."""
-    subject = Subject(
-        column=column,
-        counts=source.counts[column],
-        names=_names(source),
-        plane=source.plane,
-        borders=source.borders,
-        cartogram=cartogram.drawn,
-        insets=[(solved.group.name, solved.frame) for solved in cartogram.groups[1:] if solved.frame],
-        surface=DensityImage(density.per_km2, density.grid, density.crs, source.plane),
-        method=options.method,
-        weighted=options.weights is not None,
-        mean_outside=options.outside == "mean",
-    )
-    return draw_maps(subject, _form(path))
+@dataclass(frozen=True)
+class Plots:
+    """The bytes of each file. What the columns' pictures share is worked out once."""
 
+    source: Source
+    outcomes: Mapping[str, Outcome]
+    options: Options
+    title: str | None
+    notices: Notices
 
-def plot_steps(source: Source, column: str, cartogram: Cartogram, cells: int, path: str) -> bytes:
-    """What --plot-steps writes to `path`."""
-    solution = Solution(
-        column=column,
-        stages=cartogram.stages,
-        cartogram=cartogram.drawn,
-        max_area_error=cartogram.max_area_error,
-        cells=cells,
-        metres=cartogram.plane.metres,
-        group=cartogram.groups[0].group.name if len(cartogram.groups) > 1 else None,
-    )
-    return draw_steps(solution, _form(path))
+    def picture(self, column: str, path: str) -> bytes:
+        return self._content(draw_maps(self._subject, self._series(column, moving=False), _form(path)), path)
 
+    def page(self) -> bytes:
+        from pycnocli.plots.web.document import web_page
 
-def _names(source: Source) -> list[object] | None:
-    if (column := source.layer.name_column()) is None:
-        return None
-    names = source.layer.values(column)
-    return [names[feature] for feature in source.features.tolist()]
+        return web_page(self._subject, [self._series(column, moving=True) for column in self.outcomes])
+
+    def steps(self, column: str, cartogram: Cartogram, path: str) -> bytes:
+        solution = Solution(
+            column=self.options.plot.title or column,
+            stages=cartogram.stages,
+            cartogram=cartogram.drawn,
+            max_area_error=cartogram.max_area_error,
+            cells=self.options.flow.grid,
+            metres=cartogram.plane.metres,
+            group=cartogram.groups[0].group.name if len(cartogram.groups) > 1 else None,
+        )
+        return self._content(draw_steps(solution, _form(path)), path)
+
+    @cached_property
+    def themes(self) -> dict[str, Theme]:
+        """For each column, all on one scale, since --pivot may give each its own values. Empty if none."""
+        source, name = self.source, self.options.plot.color_by
+        if not name:
+            return {}
+        versions = [source.attribute(name, column) for column in source.counts]
+        numbers = [each.numbers for each in versions if each.numbers is not None]
+        others = (
+            [values[feature] for feature in source.features.tolist()] * len(versions)
+            for values in map(source.layer.values, source.layer.column_names())
+        )
+        theme = theme_of(
+            versions[0].name,
+            [text for each in versions for text in each.texts],
+            np.concatenate(numbers) if len(numbers) == len(versions) else None,
+            others,
+        )
+        return dict(zip(source.counts, theme.split(len(versions)), strict=True))
+
+    @cached_property
+    def _regions(self) -> Regions:
+        source = self.source
+        return Regions.of(source.borders, source.plane, source.work_crs is not None, self._region_name)
+
+    @cached_property
+    def _subject(self) -> Subject:
+        source, plot, density = self.source, self.options.plot, self.options.density
+        names = [name or "" for name in source.names() or [None] * source.borders.units]
+        return Subject(
+            title=self.title,
+            panels=plot.shown,
+            names=names,
+            labels=labels_of(names, source.whole_of, source.borders.areas, plot.label_by is not None),
+            plate=true_plate(self._regions),
+            is_cropped=bool((self._regions.region == LEFT_OUT).any()),
+            method=density.method,
+            weighted=density.weights is not None,
+            mean_outside=density.outside == "mean",
+        )
+
+    def _series(self, column: str, moving: bool) -> Series:
+        source, panels = self.source, self.options.plot.shown
+        cartogram, density = self.outcomes[column].cartogram, self.outcomes[column].density
+        counts, wholes = source.counts[column], source.wholes.counts[column]
+        plate, surface, per_km2 = None, None, np.nan
+        if cartogram and "cartogram" in panels:
+            groups = [with_origins(each) if moving else each for each in cartogram.groups]
+            plate = cartogram_plate(groups, self._regions, self._subject.plate)
+            per_km2 = counts[counts > 0].sum() / cartogram.km2[counts > 0].sum()
+        if density and "density" in panels:
+            surface = DensityImage(density.per_km2, density.grid, density.crs, source.plane)
+        return Series(
+            column=column,
+            counts=counts,
+            km2=source.borders.areas * source.km2,
+            whole_counts=wholes[source.whole_of],
+            units=int(np.isfinite(wholes).sum()),
+            theme=self.themes.get(column),
+            cartogram=plate,
+            per_square_metre=per_km2 / 1e6,
+            surface=surface,
+        )
+
+    def _region_name(self, parts: Ints) -> str:
+        borders = self.source.borders
+        units, slot = np.unique(part_units(borders)[parts], return_inverse=True)
+        mostly_here = np.bincount(slot, part_areas(borders)[parts]) > borders.areas[units] / 2
+        if mostly_here.any():
+            return group_name(self.source, units[mostly_here], parts)
+        return f"{group_name(self.source, units, parts)} (part)"
+
+    def _content(self, picture: Picture, path: str) -> bytes:
+        if picture.unwritten:
+            texts = listing(map(quoted, picture.unwritten), 3)
+            self.notices.warn(
+                f"no installed font can write {texts}, so {printable(path)} lacks that text; "
+                "install a font for its script, such as Noto Sans, or plot to .svg or .html"
+            )
+        return picture.content
 
 
 def _form(path: str) -> str:

@@ -4,25 +4,31 @@ from __future__ import annotations
 
 import json
 import time
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from pycnocli.errors import Notices, PromiseError
 from pycnocli.files.atomic import Outputs
-from pycnocli.files.vector.write import write_layer
-from pycnocli.job import Job
+from pycnocli.files.vector.write.required_crs import dst_crs_for
+from pycnocli.job import Job, is_page
 from pycnocli.kernels import threads
+from pycnocli.options import Options
 from pycnocli.pipeline.compute import Outcome, Wanted, compute, failures
+from pycnocli.pipeline.density import write_densities
 from pycnocli.pipeline.progress import Progress
 from pycnocli.pipeline.report import Report, make_report
+from pycnocli.pipeline.save_cartogram import write_cartogram
 from pycnocli.pipeline.source import Source, extras_of, prepare, read
+
+if TYPE_CHECKING:
+    from pycnocli.pipeline.plots import Plots
 
 
 def run_job(job: Job, notices: Notices, progress: Progress) -> Report:
     """Do the job and return its report. A missed promise writes that alone, and raises."""
     started, targets, options = time.perf_counter(), job.targets, job.options
-    stages = bool(targets.plot_steps or targets.save_transform)
-    wanted = Wanted(
-        bool(targets.cartogram or targets.plot or stages), bool(targets.density or targets.plot), stages
-    )
+    # The columns of --pivot are called 1990, 2000 and so on, which does not say what is counted.
+    title = options.plot.title or (", ".join(job.columns) if options.input.pivot else None)
     with Outputs() as outputs, threads(options.threads):
         outputs.check_writable(job.paths(), job.inputs())
         progress.phase("reading", 0.0)
@@ -32,13 +38,13 @@ def run_job(job: Job, notices: Notices, progress: Progress) -> Report:
             job = job.pivoted(source.counts)
             outputs.check_writable(job.paths(), job.inputs())
         try:
-            outcomes = compute(source, wanted, options, notices, progress)
+            outcomes = compute(source, _wanted(job), _for_formats(job, source), notices, progress)
             missed = failures(outcomes)
         except PromiseError as error:
             outcomes, missed = {}, [str(error)]
         if not missed:
             progress.phase("writing", 0.85)
-            _write(job, source, outcomes, outputs, notices)
+            _write(job, source, outcomes, title, outputs, notices)
         report = make_report(source, outcomes, options, notices, time.perf_counter() - started)
         if targets.report:
             outputs.stage(targets.report).write_text(json.dumps(report, indent=2) + "\n", encoding="ascii")
@@ -47,44 +53,58 @@ def run_job(job: Job, notices: Notices, progress: Progress) -> Report:
     return report
 
 
+def _wanted(job: Job) -> Wanted:
+    targets = job.targets
+    panels = job.options.plot.shown if targets.plot else ()
+    # The page's motion is traced through the stages.
+    stages = bool(
+        targets.plot_steps or targets.save_transform or (is_page(targets.plot) and "cartogram" in panels)
+    )
+    cartogram = bool(targets.cartogram or "cartogram" in panels or stages)
+    return Wanted(cartogram, bool(targets.density or "density" in panels), stages)
+
+
+def _for_formats(job: Job, source: Source) -> Options:
+    """With the CRS that the cartogram's format needs, so that its promises are checked in that."""
+    cartogram = job.options.cartogram
+    dst_crs = dst_crs_for(job.targets.cartogram, source.plane, cartogram.dst_crs)
+    return replace(job.options, cartogram=replace(cartogram, dst_crs=dst_crs))
+
+
 def _write(
-    job: Job, source: Source, outcomes: dict[str, Outcome], outputs: Outputs, notices: Notices
+    job: Job,
+    source: Source,
+    outcomes: dict[str, Outcome],
+    title: str | None,
+    outputs: Outputs,
+    notices: Notices,
 ) -> None:
-    for asked, outcome in zip(job.columns, outcomes.values(), strict=True):
+    fills: dict[str, list[str]] = {}
+    if job.targets.plot or job.targets.plot_steps or job.options.plot.color_by:
+        from pycnocli.pipeline.plots import Plots
+
+        plots = Plots(source, outcomes, job.options, title, notices)
+        fills = {column: theme.fills for column, theme in plots.themes.items()}
+        _write_plots(job, plots, outputs)
+    for asked, (column, outcome) in zip(job.columns, outcomes.items(), strict=True):
         if outcome.cartogram and (path := job.path("cartogram", asked)):
-            shapes = source.by_feature(outcome.cartogram.shapes, None)
-            write_layer(
-                source.layer.with_shapes(shapes, outcome.cartogram.crs), outputs.stage(path), path, notices
-            )
+            staged = outputs.stage(path)
+            write_cartogram(source, outcome.cartogram, fills.get(column), job.options, staged, path, notices)
         if outcome.cartogram and (path := job.path("save_transform", asked)):
             from pycnocli.pipeline.save_transform import make_transform
             from pycnocli.transform.archive import write_transform
 
             write_transform(make_transform(source, outcome.cartogram), outputs.stage(path))
-    if job.targets.plot or job.targets.plot_steps:
-        _write_plots(job, source, outcomes, outputs)
     if job.targets.density:
-        from pycnocli.files.rasters.write import write_raster
-
         densities = {column: outcome.density for column, outcome in outcomes.items() if outcome.density}
-        first = next(iter(densities.values()))
-        bands = {column: density.values for column, density in densities.items()}
-        tags = {"units": job.options.density.units, "method": job.options.density.method}
-        write_raster(
-            outputs.stage(job.targets.density), bands, first.grid, first.crs, tags, job.options.density.co
-        )
+        write_densities(densities, job.options.density, outputs.stage(job.targets.density))
 
 
-def _write_plots(job: Job, source: Source, outcomes: dict[str, Outcome], outputs: Outputs) -> None:
-    from pycnocli.pipeline.plots import plot, plot_steps
-
-    for asked, (column, outcome) in zip(job.columns, outcomes.items(), strict=True):
-        cartogram, density = outcome.cartogram, outcome.density
-        if cartogram and density and (path := job.path("plot", asked)):
-            outputs.stage(path).write_bytes(
-                plot(source, column, cartogram, density, job.options.density, path)
-            )
-        if cartogram and (path := job.path("plot_steps", asked)):
-            outputs.stage(path).write_bytes(
-                plot_steps(source, column, cartogram, job.options.flow.grid, path)
-            )
+def _write_plots(job: Job, plots: Plots, outputs: Outputs) -> None:
+    if job.targets.plot and is_page(job.targets.plot):
+        outputs.stage(job.targets.plot).write_bytes(plots.page())
+    for asked, (column, outcome) in zip(job.columns, plots.outcomes.items(), strict=True):
+        if (path := job.path("plot", asked)) and not is_page(path):
+            outputs.stage(path).write_bytes(plots.picture(column, path))
+        if outcome.cartogram and (path := job.path("plot_steps", asked)):
+            outputs.stage(path).write_bytes(plots.steps(column, outcome.cartogram, path))

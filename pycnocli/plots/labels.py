@@ -32,7 +32,7 @@ class Label:
     box: shapely.Polygon
 
 
-def label(panel: Panel, names: Sequence[object], colours: Floats) -> None:
+def label(panel: Panel, names: Sequence[str | None], colours: Floats) -> None:
     dark = is_dark(colours)
     for each in place(panel, names):
         x, y = each.box.centroid.coords[0]
@@ -40,12 +40,10 @@ def label(panel: Panel, names: Sequence[object], colours: Floats) -> None:
         panel.page.text(x, y, each.text, each.size, color=ink, ha="center", va="center")
 
 
-def place(panel: Panel, names: Sequence[object]) -> list[Label]:
+def place(panel: Panel, names: Sequence[str | None]) -> list[Label]:
     placed: list[Label] = []
     for unit in np.argsort(-panel.areas, kind="stable")[:MOST_TRIED].tolist():
-        if names[unit] is None or not (name := panel.page.writable(names[unit], MOST_LETTERS)):
-            continue
-        if 2 * sum(map(str.isdigit, name)) > len(name):  # a code tells a reader nothing
+        if not names[unit] or not (name := panel.page.writable(names[unit], MOST_LETTERS)):
             continue
         parts = shapely.get_parts(panel.shapes[unit])
         room = shapely.simplify(parts[np.argmax(shapely.area(parts))], SMOOTHING, preserve_topology=False)

@@ -56,10 +56,10 @@ def scale_bar(page: Page, left: float, middle: float, km_per_point: float) -> No
     page.text(right + 5, middle + 3, f"{written(km)} km" if km >= 1 else f"{written(1000 * km)} m")
 
 
-def area_square(page: Page, left: float, middle: float, per_square_point: float, what: str) -> None:
+def area_square(page: Page, left: float, middle: float, per_square_point: float, unit: str = "") -> None:
     """A square that stands for a round amount."""
     amount = round_down(LARGEST_SQUARE**2 * per_square_point)
     side = (amount / per_square_point) ** 0.5
     square = Box(left, middle - side / 2, side, side)
     page.shape(square.outline, facecolor="#f0f0f0", edgecolor=INK, linewidth=0.6, joinstyle="miter")
-    page.text(square.right + 5, middle + 3, f"= {written(amount)} {what}".rstrip())
+    page.text(square.right + 5, middle + 3, f"This area stands for {written(amount)} {unit}".rstrip())

@@ -1,176 +1,184 @@
-"""The picture of a result: the choropleth, the smooth density and the cartogram, on one colour scale."""
+"""The picture of a result: the choropleth, the smooth density and the cartogram, or some of them."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+import re
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
-import shapely
 
-from pycnocli.borders.arcs import Borders
 from pycnocli.borders.grid import Bounds
-from pycnocli.errors import counted
 from pycnocli.kernels import Floats
-from pycnocli.plane.plane import Plane
 from pycnocli.plots import legends
-from pycnocli.plots.colours import ZERO, Scale, density_scale
-from pycnocli.plots.density_image import DensityImage
+from pycnocli.plots.atlas.frames import Frame
+from pycnocli.plots.atlas.plates import Plate
+from pycnocli.plots.colours import Scale, density_scale
+from pycnocli.plots.keys import Key
 from pycnocli.plots.labels import SIZES, label
-from pycnocli.plots.layout import FOOT, HEAD, arrange
+from pycnocli.plots.layout import FOOT, HEAD, Layout, arrange
 from pycnocli.plots.lettering import measure
-from pycnocli.plots.numbers import written
-from pycnocli.plots.page import FRAME, GUTTER, INK, MARGIN, MUTED, PIXEL, TITLE, Box, Page, house_style
-from pycnocli.plots.panel import HATCHED, Panel, aspect, enclosing, main_bounds
+from pycnocli.plots.page import FRAME, INK, MARGIN, MUTED, PIXEL, TITLE, Box, Page, Picture, house_style
+from pycnocli.plots.panel import Panel, aspect
+from pycnocli.plots.subject import DENSITY_CAPTION, SURFACE_CAPTION, Series, Subject
 
 MOST_KM_FOR_A_BAR = 8000  # across a wider equal-area map, no one scale of distance holds
-LONGEST_BAR, SWATCH_ROOM = 420.0, 150.0
-MOST_LETTERS = 24  # of a column's name, beside a legend
-METHODS = {
-    "flow": ("Smooth density", "From the cartogram’s Jacobian"),
-    "tobler": ("Smooth density", "Tobler’s surface"),
-    "hybrid": ("Smooth density", "Tobler’s, from the flow"),
-    "plateau": ("Gridded density", "The choropleth on cells"),
-}
+MOST_LETTERS, MOST_IN_TITLE = 40, 120  # of a name, and of the title
+MOST_LINES = 3  # of a frame's name
+LEAST_TITLE = 9.0  # a long title is set smaller, down to this size
+SIDE_BY_SIDE = 780.0  # the width from which two keys share a row
 
 
-@dataclass(frozen=True)
-class Subject:
-    """What is drawn."""
-
-    column: str
-    counts: Floats  # NaN where a unit has none
-    names: Sequence[object] | None
-    plane: Plane
-    borders: Borders
-    cartogram: Borders
-    insets: Sequence[tuple[str, shapely.Geometry]]  # the name and frame of each, on the cartogram
-    surface: DensityImage
-    method: str
-    weighted: bool  # by an ancillary raster
-    mean_outside: bool
-
-    @cached_property
-    def view(self) -> Bounds:
-        return main_bounds(self.borders)
-
-    @cached_property
-    def cartogram_view(self) -> Bounds:
-        return enclosing([main_bounds(self.cartogram), *(frame.bounds for _, frame in self.insets)])
-
-    @cached_property
-    def plateau(self) -> Floats:
-        """Each unit's count per km²."""
-        return self.counts / (self.borders.areas * self.plane.metres**2 / 1e6)
-
-
-def draw_maps(subject: Subject, form: str) -> bytes:
-    """The bytes of a file; `form` is png, svg or pdf."""
+def draw_maps(subject: Subject, series: Series, form: str) -> Picture:
+    """`form` is png, svg or pdf."""
     with house_style():
-        layout = arrange(aspect(subject.view), aspect(subject.cartogram_view))
+        layout = _layout(subject, series)
         page = Page(layout.width, layout.height, form)
-        window = subject.surface.window(subject.view)
-        smooth = Panel(page, layout.density, subject.borders, window or subject.view)
-        samples = smooth.sample(subject.surface.coarsened(PIXEL / smooth.scale).at)
-        scale = density_scale(subject.plateau, subject.borders.areas, samples.ravel())
+        boxes = dict(zip(subject.panels, layout.maps, strict=True))
+        window, samples = None, np.empty(0)
+        if series.surface:
+            window = subject.plate.window(series.surface)
+            smooth = Panel(page, boxes["density"], subject.plate.borders, window or subject.plate.view)
+            samples = smooth.sample(partial(subject.plate.sample, series.surface, PIXEL / smooth.scale))
+        scale = density_scale(series.plateau, series.km2, samples.ravel())
+        colours = series.theme.colours if series.theme else scale.colours(series.plateau)
 
-        _title(page, subject)
-        _choropleth(page, layout.choropleth, subject, scale, window)
-        _density(smooth, layout.density, subject, scale, samples, window is not None)
-        _cartogram(page, layout.cartogram, subject, scale)
-        _key(page, layout.key, subject, scale, bool((samples == 0).any()))
+        _title(page, subject, series)
+        if "choropleth" in boxes:
+            _choropleth(page, boxes["choropleth"], subject, series, colours, window)
+        if series.surface:
+            _density(smooth, boxes["density"], subject, series, scale, samples, window is not None)
+        if series.cartogram:
+            _cartogram(page, boxes["cartogram"], subject, series, series.cartogram, colours)
+        keys = _keys(page, subject, series, scale, bool((samples == 0).any()))
+        for key, box in zip(keys, _key_boxes(keys, layout.key), strict=True):
+            key.draw(page, box)
         return page.render()
 
 
-def _title(page: Page, subject: Subject) -> None:
-    page.text(MARGIN, MARGIN + 12, page.writable(subject.column, 50) or "Count", TITLE, bold=True)
-    total, known = np.nansum(subject.counts), ~np.isnan(subject.counts)
-    mean = total / (subject.borders.areas[known].sum() * subject.plane.metres**2 / 1e6)
-    amount = f"{total:,.0f}" if 1000 <= total < 1e6 else written(total, 4)
-    facts = f"{amount} in {counted(known.sum(), 'unit')}, a mean of {written(mean, 3)} per km²"
-    views = ((subject.view, subject.borders), (subject.cartogram_view, subject.cartogram))
-    if any(enclosing([view, borders.bounds]) != view for view, borders in views):
-        facts += "; remote islets are not shown"
-    page.text(MARGIN, MARGIN + 27, facts, 9, color=MUTED)
+def _layout(subject: Subject, series: Series) -> Layout:
+    """The keys' height depends on their width, which the maps alone decide."""
+    plates = [series.cartogram if panel == "cartogram" else subject.plate for panel in subject.panels]
+    aspects = [aspect(plate.view) for plate in plates if plate]
+    land = aspect(subject.plate.main_land)
+    draft = arrange(aspects, land)
+    scale = density_scale(series.plateau, series.km2, np.empty(0))
+    keys = _keys(Page(draft.width, draft.height, "svg"), subject, series, scale, False)
+    return arrange(aspects, land, max(box.bottom for box in _key_boxes(keys, draft.key)) - draft.key.top)
 
 
-def _choropleth(page: Page, box: Box, subject: Subject, scale: Scale, window: Bounds | None) -> None:
-    panel = Panel(page, box, subject.borders, subject.view)
-    _paint_units(panel, subject, scale)
+def _keys(page: Page, subject: Subject, series: Series, scale: Scale, zero_cells: bool) -> list[Key]:
+    theme, keys = series.theme if subject.panels != ("density",) else None, []
+    if theme:
+        keys.append(Key.of_theme(theme, page.writable(theme.column, MOST_LETTERS)))
+    if series.surface or not theme:
+        zeros, nulls = int((series.counts == 0).sum()), int(np.isnan(series.counts).sum())
+        caption = SURFACE_CAPTION if theme else DENSITY_CAPTION
+        keys.append(Key.of_density(caption, scale, zeros if zeros or zero_cells else None, nulls))
+    return keys
+
+
+def _key_boxes(keys: list[Key], room: Box) -> list[Box]:
+    in_a_row = len(keys) > 1 and room.width >= SIDE_BY_SIDE
+    box, boxes = replace(room, width=room.width / 2 - MARGIN / 2 if in_a_row else room.width), []
+    for key in keys:
+        boxes.append(box := replace(box, height=key.height(box.width)))
+        box = replace(box, left=box.right + MARGIN) if in_a_row else replace(box, top=box.bottom - 10)
+    return boxes
+
+
+def _title(page: Page, subject: Subject, series: Series) -> None:
+    column = page.writable(series.column, MOST_IN_TITLE)
+    title, room = page.writable(subject.title or "", MOST_IN_TITLE), page.width - 2 * MARGIN
+    heading = title or column or "Count"
+    size = max(TITLE * min(room / measure(heading, TITLE, bold=True)[0], 1), LEAST_TITLE)
+    page.text(MARGIN, MARGIN + 12, _shortened(heading, size, room, bold=True), size, bold=True)
+    facts = series.facts(subject.is_cropped)
+    facts = f"{page.writable(column, MOST_LETTERS)}: {facts}" if title and column else facts
+    page.text(MARGIN, MARGIN + 27, _shortened(facts, 9, room), 9, color=MUTED)
+
+
+def _choropleth(
+    page: Page, box: Box, subject: Subject, series: Series, colours: Floats, window: Bounds | None
+) -> None:
+    panel = Panel(page, box, subject.plate.borders, subject.plate.view)
+    _paint_units(panel, subject, subject.plate, colours)
     if window:
         for colour, width in (("white", 2.0), (INK, 0.8)):
             page.shape(panel.box_of(window).outline, edgecolor=colour, linewidth=width)
-    legends.heading(page, box.left, box.top - HEAD, "Choropleth", "Each unit’s count over its area")
-    _map_scale(panel, box, subject.plane)
+    note = "Each unit at its true size" if series.theme else "Each unit’s count over its area"
+    legends.heading(page, box.left, box.top - HEAD, "Choropleth", note)
+    _map_scale(panel, box)
 
 
-def _density(panel: Panel, box: Box, subject: Subject, scale: Scale, samples: Floats, framed: bool) -> None:
+def _density(
+    panel: Panel, box: Box, subject: Subject, series: Series, scale: Scale, samples: Floats, framed: bool
+) -> None:
     colours = scale.colours(samples)
     colours[np.isnan(samples)] = (1, 1, 1, 0)
     panel.image(colours, land_only=not subject.mean_outside)
-    panel.hatch(np.isnan(subject.counts))
-    panel.outline(scale.colours(subject.plateau), strength=0.6)
-    title, note = METHODS[subject.method]
+    panel.hatch(np.isnan(series.counts))
+    panel.outline(scale.colours(series.plateau), strength=0.6)
+    title, note = subject.surface_heading
     if framed:
         panel.page.shape(panel.box.outline, edgecolor=INK, linewidth=0.8)
         title += ", in the frame"
-    note += ", weighted" * subject.weighted + "; mean outside" * subject.mean_outside
+    else:
+        for frame in subject.plate.frames:
+            _frame(panel, frame)
     legends.heading(panel.page, box.left, box.top - HEAD, title, note)
-    _map_scale(panel, box, subject.plane)
+    _map_scale(panel, box)
 
 
-def _cartogram(page: Page, box: Box, subject: Subject, scale: Scale) -> None:
-    panel = Panel(page, box, subject.cartogram, subject.cartogram_view)
-    for name, frame in subject.insets:
-        _inset_frame(page, panel.to_page(shapely.get_coordinates(frame.convex_hull)), name)
-    _paint_units(panel, subject, scale)
-    legends.heading(
-        page, box.left, box.top - HEAD, "Cartogram", "Area shows the count, and colour the density"
-    )
-    positive = subject.counts > 0
-    per_square_point = subject.counts[positive].sum() / panel.areas[positive].sum()
-    what = page.writable(subject.column, MOST_LETTERS)
-    legends.area_square(page, box.left, box.bottom + FOOT / 2, per_square_point, f"({what})" if what else "")
+def _cartogram(page: Page, box: Box, subject: Subject, series: Series, plate: Plate, colours: Floats) -> None:
+    panel = Panel(page, box, plate.borders, plate.view)
+    _paint_units(panel, subject, plate, colours)
+    note = "Area shows the count" + ("" if series.theme else ", and colour the density")
+    legends.heading(page, box.left, box.top - HEAD, "Cartogram", note)
+    legends.area_square(page, box.left, box.bottom + FOOT / 2, series.per_square_metre / panel.scale**2)
 
 
-def _inset_frame(page: Page, ring: Floats, name: str) -> None:
-    """A thin line round an inset, with its name set into the bottom."""
-    page.line(ring, FRAME)
-    if (text := page.writable(name, MOST_LETTERS)) and measure(text, SIZES[-1])[0] < np.ptp(ring[:, 0]):
-        bottom = ring[:, 1].max()
-        lowest = ring[ring[:, 1] > bottom - 1, 0]
-        middle, paper = (lowest.min() + lowest.max()) / 2, {"facecolor": "white", "linewidth": 0, "pad": 1}
-        page.text(middle, bottom, text, SIZES[-1], color=MUTED, ha="center", va="center", bbox=paper)
-
-
-def _paint_units(panel: Panel, subject: Subject, scale: Scale) -> None:
-    colours = scale.colours(subject.plateau)
+def _paint_units(panel: Panel, subject: Subject, plate: Plate, colours: Floats) -> None:
+    for frame in plate.frames:
+        _frame(panel, frame)
     panel.fill(colours)
     panel.outline(colours)
-    if subject.names is not None:
-        label(panel, subject.names, colours)
+    label(panel, subject.labels, colours)
 
 
-def _map_scale(panel: Panel, box: Box, plane: Plane) -> None:
-    km_per_point, middle = plane.metres / 1000 / panel.scale, box.bottom + FOOT / 2
+def _frame(panel: Panel, frame: Frame) -> None:
+    """A thin line round a remote group, with its name, and its scale if that is not the main land's."""
+    page, ring = panel.page, panel.to_page(frame.ring)
+    page.line(ring, FRAME)
+    (left, top), (right, bottom) = ring.min(axis=0), ring.max(axis=0)
+    size = float(np.clip(panel.box.width / 65, SIZES[-1], SIZES[1]))
+    if frame.zoom != 1:
+        page.text(right - 1.5, top + 1.5, f"×{frame.zoom:g}", SIZES[-1], color=MUTED, ha="right", va="top")
+    if not (name := page.writable(frame.name, MOST_LETTERS)):
+        return
+    text, lowest = _wrapped(name, size, right - left), ring[ring[:, 1] > bottom - 1, 0]
+    middle = (lowest.min() + lowest.max()) / 2
+    page.text(middle, bottom + 2, text, size, color=MUTED, ha="center", va="top")
+
+
+def _wrapped(text: str, size: float, room: float) -> str:
+    lines: list[str] = []
+    for word in re.split(r" (?![\d,]+ more$|more$)", text):  # "and 4 more" stays together
+        if lines and (len(lines) == MOST_LINES or measure(f"{lines[-1]} {word}", size)[0] <= room):
+            word = f"{lines.pop()} {word}"
+        lines.append(word)
+    return "\n".join(_shortened(line, size, room) for line in lines)
+
+
+def _shortened(text: str, size: float, room: float, bold: bool = False) -> str:
+    while len(text) > 2 and measure(text, size, bold)[0] > room + 0.1:
+        text = text[:-2].rstrip() + "…"
+    return text
+
+
+def _map_scale(panel: Panel, box: Box) -> None:
+    km_per_point, middle = 1 / 1000 / panel.scale, box.bottom + FOOT / 2
     if km_per_point * max(panel.box.width, panel.box.height) <= MOST_KM_FOR_A_BAR:
         legends.scale_bar(panel.page, box.left, middle, km_per_point)
     else:
         legends.area_square(panel.page, box.left, middle, km_per_point**2, "km²")
-
-
-def _key(page: Page, box: Box, subject: Subject, scale: Scale, zero_cells: bool) -> None:
-    swatches: dict[str, dict[str, object]] = {}
-    if (zeros := int((subject.counts == 0).sum())) or zero_cells:
-        swatches[f"Zero ({counted(zeros, 'unit')})" if zeros else "Zero"] = {"facecolor": ZERO}
-    if nulls := int(np.isnan(subject.counts).sum()):
-        swatches[f"No value ({counted(nulls, 'unit')})"] = HATCHED
-    top, width = box.top + box.height / 2, min(box.width - SWATCH_ROOM * bool(swatches), LONGEST_BAR)
-    what = page.writable(subject.column, MOST_LETTERS) or "Count"
-    taken = page.text(box.left, top - 6, f"{what} per km²", bold=True)
-    if scale.log:
-        page.text(box.left + taken + 6, top - 6, "logarithmic scale", color=MUTED)
-    legends.colour_bar(page, box.left, top, width, scale)
-    for row, (text, style) in enumerate(swatches.items()):
-        legends.swatch(page, box.left + width + 1.3 * GUTTER, top + 1.6 * legends.BAR * row, text, **style)

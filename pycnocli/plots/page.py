@@ -71,6 +71,12 @@ class Box:
         return Path(np.column_stack([x, y])[[0, 1, 2, 3, 0]], closed=True)
 
 
+@dataclass(frozen=True)
+class Picture:
+    content: bytes
+    unwritten: list[str]  # the texts that it lacks, because no font has their letters
+
+
 class Page:
     """Whatever is drawn later lies on top."""
 
@@ -79,6 +85,7 @@ class Page:
         self.figure = Figure(figsize=(width / 72, height / 72), dpi=DPI)
         self.axes = self.figure.add_axes((0, 0, 1, 1), xlim=(0, width), ylim=(height, 0))
         self.axes.set_axis_off()
+        self.unwritten: list[str] = []  # texts for which there is no font
         self._layers = count()
 
     def writable(self, text: object, most: int) -> str | None:
@@ -86,7 +93,10 @@ class Page:
         line = printable(" ".join(str(text).split()))
         line = "".join(letter for letter in line if letter not in "\ufffe\uffff")  # XML forbids these
         line = line if len(line) <= most else line[: most - 1] + "…"
-        return line if line and (self.form == "svg" or lettering.families(line)) else None
+        if line and self.form != "svg" and not lettering.families(line):
+            self.unwritten.append(line)
+            return None
+        return line or None
 
     def text(
         self, x: float, y: float, text: str, size: float = NOTE, *, bold: bool = False, **style: Any
@@ -115,7 +125,7 @@ class Page:
         image.set_rasterized(rasterized)
         self._clip(image, clip)
 
-    def render(self) -> bytes:
+    def render(self) -> Picture:
         buffer = io.BytesIO()
         self.figure.savefig(
             buffer,
@@ -123,7 +133,7 @@ class Page:
             dpi=DPI if self.form == "png" else PRINT_DPI,
             metadata=_UNDATED[self.form],
         )
-        return buffer.getvalue()
+        return Picture(buffer.getvalue(), list(dict.fromkeys(self.unwritten)))
 
     def _clip(self, artist: Artist, clip: Path | None) -> None:
         if clip is not None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,8 @@ from matplotlib.path import Path
 from pycnocli.borders.arcs import Borders, offsets, ranks
 from pycnocli.borders.grid import Bounds
 from pycnocli.kernels import Flags, Floats, Ints
+from pycnocli.plots.atlas.coasts import edge_sides
+from pycnocli.plots.atlas.plates import enclosing
 from pycnocli.plots.colours import NULL, is_dark
 from pycnocli.plots.page import INK, PIXEL, Box, Page
 
@@ -23,9 +25,7 @@ LINE_PER_WIDTH, LINE_RANGE = 0.018, (0.04, 0.45)
 FINE_BELOW = 16  # line widths across a unit
 THINNEST_COAST = 0.25  # or a pale unit would melt into the paper
 HATCHED = {"facecolor": NULL, "edgecolor": "#8c8c8c", "hatch": "//////", "linewidth": 0}
-# An islet is below these shares of the map's area and of its own unit's, so no unit is lost from view.
-ISLET_PER_MAP, ISLET_PER_UNIT = 2e-4, 0.05
-WORTH_CROPPING, CROP_MARGIN = 0.75, 0.02  # of the area of the bounds, and of their longer side
+HAIRLINE = 0.4  # a narrower gap between two units is drawn as their border
 MOST_VECTOR_VERTICES = 100_000  # more would stall an SVG or PDF viewer, and go in as an image
 
 
@@ -41,7 +41,8 @@ class Panel:
         self._corner = np.array([west, north])
         self.borders = thinned(borders.moved(self.to_page(borders.xy)), self.box)
         self.areas = borders.areas * self.scale**2
-        self.clip = None if view is None or view == borders.bounds else self.box.outline
+        is_cut = view is not None and enclosing([view, borders.bounds]) != view
+        self.clip = self.box.outline if is_cut else None
 
     def to_page(self, xy: Floats) -> Floats:
         return (xy - self._corner) * (self.scale, -self.scale) + (self.box.left, self.box.top)
@@ -91,21 +92,21 @@ class Panel:
         borders = self.borders
         typical = np.mean(self.areas**2) ** 0.25
         width = float(np.clip(LINE_PER_WIDTH * typical, *LINE_RANGE))
-        coast = (borders.sides < 0).any(axis=1)
-        dark = (
-            np.zeros_like(coast) if colours is None else ~coast & is_dark(colours)[borders.sides].all(axis=1)
-        )
+        sides = edge_sides(borders, HAIRLINE)
+        coast, inner = (sides[:, 0] >= 0) & (sides[:, 1] < 0), sides[:, 1] >= 0
+        dark = np.zeros_like(coast) if colours is None else inner & is_dark(colours)[sides].all(axis=1)
         # A full line would drown the small units of a city.
-        fine = (self.areas < (FINE_BELOW * width) ** 2)[borders.sides].all(axis=1)
-        for arcs, ink, line, alpha in (
+        fine = (self.areas < (FINE_BELOW * width) ** 2)[sides].all(axis=1)
+        for edges, ink, line, alpha in (
             (dark & fine, "white", width / 3, 0.75 * strength),
             (dark & ~fine, "white", width, 0.75 * strength),
-            (~dark & ~coast & fine, INK, width / 3, 0.6 * strength),
-            (~dark & ~coast & ~fine, INK, width, 0.6 * strength),
+            (~dark & inner & fine, INK, width / 3, 0.6 * strength),
+            (~dark & inner & ~fine, INK, width, 0.6 * strength),
             (coast, INK, max(width, THINNEST_COAST), 0.8),
         ):
-            if arcs.any():
-                path = _strokes(borders.xy, borders.arc_start[:-1][arcs], np.diff(borders.arc_start)[arcs])
+            if edges.any():
+                first, last = np.flatnonzero(np.diff(edges, prepend=False)).reshape(-1, 2).T
+                path = _strokes(borders.xy, first, last - first + 1)
                 self._draw(path, edgecolor=ink, linewidth=line, alpha=alpha)
 
     @cached_property
@@ -120,28 +121,6 @@ class Panel:
 
     def _draw(self, path: Path, **style: object) -> None:
         self.page.shape(path, self.clip, rasterized=self._is_heavy, **style)
-
-
-def main_bounds(borders: Borders) -> Bounds:
-    """The bounds of a map, less its remote islets if they would leave the rest much smaller."""
-    parts, unit = shapely.get_parts(borders.shapes(), return_index=True)
-    areas = shapely.area(parts)
-    matter = (areas >= ISLET_PER_MAP * areas.sum()) | (areas >= ISLET_PER_UNIT * borders.areas[unit])
-    matter[np.argmax(areas)] = True
-    whole, main = np.reshape(borders.bounds, (2, 2)), shapely.total_bounds(parts[matter]).reshape(2, 2)
-    if np.ptp(main, axis=0).prod() > WORTH_CROPPING * np.ptp(whole, axis=0).prod():
-        return borders.bounds
-    pad = CROP_MARGIN * np.ptp(main, axis=0).max()
-    (west, south), (east, north) = np.clip(main + np.array([[-pad], [pad]]), *whole)
-    return west, south, east, north
-
-
-def enclosing(boxes: Sequence[Bounds], padding: float = 0.0) -> Bounds:
-    """Bounds around others, padded by a share of their longer side."""
-    corners = np.reshape(boxes, (-1, 2))
-    pad = padding * np.ptp(corners, axis=0).max()
-    (west, south), (east, north) = corners.min(axis=0) - pad, corners.max(axis=0) + pad
-    return west, south, east, north
 
 
 def aspect(bounds: Bounds) -> float:

@@ -16,11 +16,26 @@ from pycnocli.cartogram.state import Stage, State
 from pycnocli.errors import counted
 from pycnocli.kernels import Floats
 from pycnocli.plots import legends
+from pycnocli.plots.atlas.plates import enclosing
+from pycnocli.plots.atlas.regions import main_bounds
 from pycnocli.plots.colours import DIVERGING, SHADES, residual_scale
 from pycnocli.plots.layout import HEAD, TOP, WORLD
 from pycnocli.plots.numbers import written
-from pycnocli.plots.page import FRAME, GUTTER, INK, MARGIN, MUTED, NOTE, TITLE, WIDTH, Box, Page, house_style
-from pycnocli.plots.panel import Panel, aspect, enclosing, main_bounds
+from pycnocli.plots.page import (
+    FRAME,
+    GUTTER,
+    INK,
+    MARGIN,
+    MUTED,
+    NOTE,
+    TITLE,
+    WIDTH,
+    Box,
+    Page,
+    Picture,
+    house_style,
+)
+from pycnocli.plots.panel import Panel, aspect
 
 MOST_PASSES = 5  # which, with the result, fill three rows
 PADDING = 0.05  # of the map's extent, to show what the blur spills over the coast
@@ -45,8 +60,8 @@ class Solution:
     group: str | None  # with insets, the stages are those of the largest group alone
 
 
-def draw_steps(solution: Solution, form: str) -> bytes:
-    """The bytes of a file; `form` is png, svg or pdf."""
+def draw_steps(solution: Solution, form: str) -> Picture:
+    """`form` is png, svg or pdf."""
     shown = chosen_passes(solution.stages)
     result = solution.stages[-1].state.borders if solution.stages else solution.cartogram
     maps = [result, *(solution.stages[index].before for index in shown)]

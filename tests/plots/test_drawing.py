@@ -11,11 +11,13 @@ import shapely
 from pycnocli.borders.arcs import weld
 from pycnocli.borders.grid import Grid
 from pycnocli.plane.plane import WGS84, Plane
+from pycnocli.plots.atlas.coasts import edge_sides
+from pycnocli.plots.atlas.regions import main_bounds
 from pycnocli.plots.density_image import DensityImage
 from pycnocli.plots.labels import place
 from pycnocli.plots.layout import FOOT, HEAD, arrange
 from pycnocli.plots.page import Box, Page
-from pycnocli.plots.panel import MOST_VERTICES, Panel, main_bounds
+from pycnocli.plots.panel import MOST_VERTICES, Panel
 from pycnocli.plots.steps import chosen_passes
 
 PLANE = Plane(pyproj.CRS.from_epsg(3035), 1.0, True, True)
@@ -27,14 +29,16 @@ def panel_of(shapes, view=None):
 
 @pytest.mark.parametrize("aspect", [0.01, 0.5, 1, 1.6, 2.4, 5, 100])
 @pytest.mark.parametrize("change", [0.5, 1, 2])
-def test_maps_and_key_share_the_page_without_overlap(aspect, change):
-    layout = arrange(aspect, aspect * change)
-    maps = (layout.choropleth, layout.density, layout.cartogram)
+@pytest.mark.parametrize("panels", [1, 2, 3])
+def test_maps_and_key_share_the_page_without_overlap(aspect, change, panels):
+    layout = arrange([aspect, aspect, aspect * change][-panels:], aspect)
+    maps = layout.maps
+    assert len(maps) == panels
     boxes = [shapely.box(box.left, box.top - HEAD, box.right, box.bottom + FOOT) for box in maps]
     boxes.append(shapely.box(layout.key.left, layout.key.top, layout.key.right, layout.key.bottom))
     assert shapely.box(0, 0, layout.width, layout.height).contains(boxes).all()
     assert all(one.intersection(other).area < 1e-6 for one, other in combinations(boxes, 2))
-    assert 0.5 < layout.width / layout.height < 2.5
+    assert 0.5 < layout.width / layout.height < (2.5 if panels == 3 else 4)
 
 
 @pytest.mark.parametrize("view", [None, (0.9, -0.1, 1.1, 0.1)])
@@ -52,6 +56,16 @@ def test_a_remote_islet_is_cropped_unless_it_is_a_unit():
     mainland, islet = shapely.box(0, 0, 100, 100), shapely.box(500, 0, 501, 1)
     assert main_bounds(weld(np.array([mainland | islet])))[2] < 110
     assert main_bounds(weld(np.array([mainland, islet])))[2] == 501
+
+
+@pytest.mark.parametrize("flip", [1, -1])
+def test_a_hairline_gap_is_a_border_and_a_strait_is_a_coast(flip):
+    borders = weld(
+        np.array([shapely.box(0, 0, 1, 1), shapely.box(1.001, 0, 2, 1), shapely.box(2.1, 0, 3, 1)])
+    )
+    sides = edge_sides(borders.moved(borders.xy * (1, flip)), 0.01)
+    assert sides[sides[:, 1] >= 0].tolist() == [[0, 1]]
+    assert borders.lengths[(sides[:, 0] >= 0) & (sides[:, 1] < 0)].sum() == pytest.approx(2 * 2.899 + 4)
 
 
 def test_labels_lie_in_their_units_and_apart():

@@ -1,9 +1,11 @@
 """--plot and --plot-steps through the command line. An SVG's text and paths can be read back."""
 
+import json
 import os
 import re
 import subprocess
 import sys
+from pathlib import Path
 from xml.etree import ElementTree
 
 import matplotlib
@@ -59,8 +61,12 @@ def test_the_square_and_the_scale_bar_measure_the_maps(run, write_map, options):
     write_map()
     run("--plot", "plot.svg", *options)
     words, shapes = texts("plot.svg"), list(filled("plot.svg"))
-    assert {"pop per km²", "1,000 in 6 units, a mean of 1.67 per km²", *"ABCDEF"} <= set(words)
-    (amount,) = (float(match[1]) for word in words if (match := re.fullmatch(r"= (\S+) \(pop\)", word)))
+    assert {"Colour shows the count per km²", "1,000 in 6 units, a mean of 1.67 per km²", *"ABCDEF"} <= set(
+        words
+    )
+    (amount,) = (
+        float(match[1]) for word in words if (match := re.fullmatch(r"This area stands for (\S+)", word))
+    )
     (square,) = (shape for fill, shape in shapes if fill == "#f0f0f0")
     units = [shape for fill, shape in shapes if fill not in ("#f0f0f0", "#ffffff")]
     counts = sorted(amount * shape.area / square.area for shape in units[6:])
@@ -77,13 +83,13 @@ def test_the_square_and_the_scale_bar_measure_the_maps(run, write_map, options):
 def test_the_choropleth_and_the_raster_share_their_colours(run, write_map):
     write_map(pop=[100, 0, 80, 300, 120, 150])
     run("--plot", "plot.png", "--method", "plateau")
-    pixels, layout = imread("plot.png"), arrange(1.5, 1.5)
+    pixels, layout = imread("plot.png"), arrange([1.5] * 3, 1.5)
     x, y = np.meshgrid((np.arange(3) + 0.25) / 3, (np.arange(2)[::-1] + 0.25) / 2)
     choropleth, raster = (
         pixels[
             ((box.top + y * box.height) / PIXEL).astype(int), ((box.left + x * box.width) / PIXEL).astype(int)
         ]
-        for box in (layout.choropleth, layout.density)
+        for box in layout.maps[:2]
     )
     assert np.abs(choropleth - raster).max() < 0.02
     assert choropleth[0, 1] == pytest.approx(ZERO, abs=0.01)
@@ -118,18 +124,67 @@ def test_names_stay_text_in_any_script(run, write_map):
     names, column = [r"$\frac{$", "東京", "مصر", "<b>&\x1b", "กรุงเทพ", "\U0010fffd\uffff"], "人口 $x^$"
     write_map(**{"name": names, column: COUNTS})
     for form in ("png", "pdf", "svg"):
-        assert run("--plot", f"plot.{form}", column=column).stderr == ""
+        run("--plot", f"plot.{form}", "--report", "r.json", column=column)
+        warnings = json.loads(Path("r.json").read_text())["warnings"]
+        # No font has a letter of the last private plane.
+        assert [each.startswith("no installed font") for each in warnings] == [True] * (form != "svg")
     assert {column, r"$\frac{$", "東京", r"<b>&\x1b"} <= set(texts("plot.svg"))
 
 
 def test_each_column_has_its_pictures(run, write_map):
     write_map(pop=COUNTS, even=[5] * 6)
     run("-c", "even", "--plot", "plot.svg", "--plot-steps", "steps.svg")
-    assert "pop per km²" in texts("plot_pop.svg") and "even per km²" in texts("plot_even.svg")
+    assert "pop" in texts("plot_pop.svg") and "even" in texts("plot_even.svg")
     assert {"Pass 1", "before the blur", "after the blur"} <= set(texts("steps_pop.svg"))
     # The third square has 80 of 1,000 on a sixth of the area, so it is 108% too large.
     assert any(word.startswith("Worst area error 110%") for word in texts("steps_pop.svg"))
     assert any(word.startswith("No pass was taken") for word in texts("steps_even.svg"))
+
+
+def test_a_title_names_and_colours_can_come_from_the_table(run, write_map):
+    write_map()
+    rows = [f"{key},Town {key},{'Left' if key < 'C' else 'Right'}" for key in "ABCDEF"]
+    Path("t.csv").write_text("\n".join(["name,town,party", *rows]))
+    words = ("--color-by", "party", "--label-by", "town", "--title", "Seats", "--panels", "cartogram")
+    run("--plot", "plot.svg", "--table", "t.csv", "--join", "name", *words)
+    found = set(texts("plot.svg"))
+    assert {"Seats", "Town A", "Left", "Right", "Colour shows the category in “party”", "Cartogram"} <= found
+    assert not {"Choropleth", "Smooth density", "Colour shows the count per km²"} & found
+
+
+def test_a_cartogram_alone_needs_no_true_areas(cli, run, write_map):
+    write_map(crs=None)
+    run("--plot", "plot.svg", "--panels", "cartogram", "--work-crs", "EPSG:3857")
+    assert "Cartogram" in texts("plot.svg")
+    assert "one or more of" in cli("run", "map.geojson", "-c", "pop", "--panels", "map", status=2).stderr
+
+
+def test_names_are_found_by_their_look(run, write_map):
+    names = ["Aceh", "Bali", "Banten", "Jambi", "Papua", "Riau"]
+    write_map(
+        name=[None] * 6, kode=[f"ID{k}" for k in range(6)], Pulau=["Jawa"] * 6, Propinsi=names, pop=COUNTS
+    )
+    run("--plot", "plot.svg")
+    assert set(names) <= set(texts("plot.svg"))
+
+
+def test_a_remote_unit_is_framed_and_leaves_the_page_to_the_main_land(run, write_map):
+    write_map(
+        shapes=[*squares(5), *squares(1, WEST + 900_000, side=500)], name=[*"ABCDE", "Far Isle"], pop=COUNTS
+    )
+    run("--plot", "plot.svg", "--panels", "choropleth")
+    assert "Far Isle" in texts("plot.svg") and any(re.fullmatch(r"×\d", text) for text in texts("plot.svg"))
+    (_, page), *others = filled("plot.svg")
+    assert sum(shape.area for fill, shape in others if fill != "#ffffff") > 0.3 * page.area
+
+
+def test_a_world_is_drawn_in_equal_earth(cli, write_map):
+    write_map(shapes=[shapely.box(-180, 0, 180, 90), shapely.box(-180, -90, 180, 0)], crs=None, pop=[1, 2])
+    cli("run", "map.geojson", "-c", "pop", "--density", "d.tif", "--res", 5e5, "--method", "plateau",
+        "--plot", "plot.svg", "--panels", "choropleth")  # fmt: skip
+    half = next(shape for fill, shape in filled("plot.svg") if fill != "#ffffff")
+    west, top, east, bottom = half.bounds
+    assert (east - west) / (bottom - top) / 2 == pytest.approx(2.05458, rel=2e-3)  # as its authors give it
 
 
 def test_a_home_that_cannot_be_written_is_no_news(write_map, folder):

@@ -19,7 +19,7 @@ from pycnocli.plane.plane import Plane
 
 @dataclass(frozen=True)
 class Group:
-    """Units that are solved together. Without --inset-by, the whole map is one."""
+    """Units that are solved together. Without insets, the whole map is one."""
 
     name: str
     units: Ints  # of the source
@@ -38,6 +38,7 @@ class SolvedGroup:
     scale: float = 1.0
     shift: tuple[float, float] = (0.0, 0.0)
     frame: shapely.Geometry | None = None
+    origins: Floats | None = None  # of the vertices of `borders` on the true map, once they are traced
 
     @property
     def xy(self) -> Floats:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from pycnocli.borders.arcs import Borders, offsets
+from pycnocli.borders.arcs import Borders, offsets, ranks
 from pycnocli.kernels import Flags, Floats, Ints
 
 
@@ -72,6 +73,30 @@ def with_lands(borders: Borders, kept: Flags) -> Borders:
         ring_start=offsets(np.diff(borders.ring_start)[rings]),
         part_start=offsets(np.diff(borders.part_start)[kept]),
         unit_start=offsets(kept)[borders.unit_start],
+    )
+
+
+def joined(maps: Sequence[Borders], units: Sequence[Ints]) -> Borders:
+    """Several maps as one, with their arcs one map after another, and their units under these numbers."""
+    first_arcs = offsets(np.array([len(each.sides) for each in maps]))
+    arcs = np.concatenate(
+        [
+            each.ring_arcs + np.where(each.ring_arcs < 0, -first, first)
+            for each, first in zip(maps, first_arcs, strict=False)
+        ]
+    )
+    # From the units down to the arcs of their rings, each level is put in the order of the one above.
+    order, starts = np.argsort(np.concatenate(units)), {}
+    for level in ("unit_start", "part_start", "ring_start"):
+        sizes = np.concatenate([np.diff(getattr(each, level)) for each in maps])
+        starts[level] = offsets(sizes[order])
+        order = np.repeat(offsets(sizes)[order], sizes[order]) + ranks(sizes[order])
+    return Borders(
+        xy=np.concatenate([each.xy for each in maps]),
+        arc_start=offsets(np.concatenate([np.diff(each.arc_start) for each in maps])),
+        sides=np.concatenate([np.append(own, -1)[each.sides] for each, own in zip(maps, units, strict=True)]),
+        ring_arcs=arcs[order],
+        **starts,
     )
 
 

@@ -6,6 +6,7 @@ import base64
 import datetime
 import io
 import json
+import os
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,7 +22,7 @@ from numpy.typing import NDArray
 from pycnocli.errors import Notices, OutputError, listing
 from pycnocli.files.column_names import DBF_NAME_BYTES, cut, free_name
 from pycnocli.files.crs import exact_code
-from pycnocli.files.scratch import no_room, temporary_folder
+from pycnocli.files.scratch import NO_ROOM, no_room, temporary_folder
 from pycnocli.files.vector.gdal import configured, gdal_errors, reason
 from pycnocli.files.vector.layer import Layer
 from pycnocli.files.vector.shapefile import is_cut_short
@@ -36,14 +37,14 @@ _DBF_TEXT_BYTES = 254
 _DBF_INTEGERS = range(-(10**17) + 1, 10**18)
 _INT64 = range(-(2**63), 2**63)
 # GDAL gives a time zone as this plus its offset in quarters of an hour, and 0 for none.
-_GDAL_UTC = 100
+GDAL_UTC = 100
 
 # What a format cannot hold as it is, and the columns concerned.
-_Losses = defaultdict[str, list[str]]
+Losses = defaultdict[str, list[str]]
 
 
 @dataclass(frozen=True)
-class _Field:
+class Field:
     values: NDArray[Any]
     null: NDArray[np.bool_] | None = None
     zones: NDArray[np.int64] | None = None
@@ -64,9 +65,7 @@ def write_with_gdal(layer: Layer, path: Path, final: Path, notices: Notices) -> 
     import pyogrio.raw
 
     suffix, target = final.suffix.lower(), printable(final)
-    losses: _Losses = defaultdict(list)
-    columns, id_column = _columns(layer, suffix, losses)
-    fields = {name: _field(name, *column, suffix == ".shp", losses) for name, column in columns.items()}
+    fields, id_column = typed_fields(layer, suffix, target, notices)
     options = {
         ".gpkg": {"FID": id_column or free_name("fid", fields), "GEOMETRY_NAME": free_name("geom", fields)},
         ".fgb": {"SPATIAL_INDEX": "NO"},  # an index would reorder the features
@@ -91,10 +90,22 @@ def write_with_gdal(layer: Layer, path: Path, final: Path, notices: Notices) -> 
                 layer_options=options,
             )
         except gdal_errors() as error:
+            if isinstance(destination, Path) and any(os.strerror(each) in str(error) for each in NO_ROOM):
+                raise no_room(destination.parent.parent) from None
             written = destination if isinstance(destination, Path) else path
             raise OutputError(f"cannot write {target}: {reason(error, written)}") from None
+
+
+def typed_fields(
+    layer: Layer, suffix: str, target: str, notices: Notices
+) -> tuple[dict[str, Field], str | None]:
+    """The columns as a format with types can hold them, and the one that can serve as a GeoPackage's ids."""
+    losses: Losses = defaultdict(list)
+    columns, id_column = _columns(layer, suffix, losses)
+    fields = {name: _field(name, *column, suffix == ".shp", losses) for name, column in columns.items()}
     for loss, names in losses.items():
         notices.warn(f"{target} {loss}: {listing(names)}; GeoJSON keeps everything as it is")
+    return fields, id_column
 
 
 @contextmanager
@@ -135,7 +146,7 @@ def _geometry_type(layer: Layer, suffix: str, target: str) -> str:
 
 
 def _columns(
-    layer: Layer, suffix: str, losses: _Losses
+    layer: Layer, suffix: str, losses: Losses
 ) -> tuple[dict[str, tuple[list[Any], str]], str | None]:
     """Each column's values and declared type under a name that fits, and the column of GeoPackage ids."""
     size = DBF_NAME_BYTES if suffix == ".shp" else None
@@ -163,14 +174,14 @@ def _columns(
     return {id_name: (ids, ""), **columns}, id_name if is_key else None
 
 
-def _field(name: str, values: list[Any], declared: str, is_dbf: bool, losses: _Losses) -> _Field:
+def _field(name: str, values: list[Any], declared: str, is_dbf: bool, losses: Losses) -> Field:
     """A column as the array from which pyogrio infers the right field type."""
     present = [value for value in values if value is not None]
     null = np.array([value is None for value in values], dtype=bool)
     kinds = set(map(type, present))
 
-    def filled(dtype: str) -> _Field:
-        return _Field(np.array([0 if value is None else value for value in values], dtype=dtype), null)
+    def filled(dtype: str) -> Field:
+        return Field(np.array([0 if value is None else value for value in values], dtype=dtype), null)
 
     if declared in ("bool", "int16", "int32") or (declared == "float32" and not is_dbf):
         return filled(declared)
@@ -197,14 +208,14 @@ def _field(name: str, values: list[Any], declared: str, is_dbf: bool, losses: _L
     if is_dbf and (short := [text and cut(text, _DBF_TEXT_BYTES) for text in texts]) != texts:
         losses[f"cuts text to {_DBF_TEXT_BYTES} bytes in"].append(quoted(name))
         texts = short
-    return _Field(np.array(texts, dtype=object))
+    return Field(np.array(texts, dtype=object))
 
 
-def _dates(texts: list[str | None], dtype: str) -> _Field:
+def _dates(texts: list[str | None], dtype: str) -> Field:
     moments = [None if text is None else datetime.datetime.fromisoformat(text) for text in texts]
     offsets = [None if moment is None else moment.utcoffset() for moment in moments]
     zones = [
-        0 if offset is None else _GDAL_UTC + offset // datetime.timedelta(minutes=15) for offset in offsets
+        0 if offset is None else GDAL_UTC + offset // datetime.timedelta(minutes=15) for offset in offsets
     ]
     local = [None if moment is None else moment.replace(tzinfo=None) for moment in moments]
-    return _Field(np.array(local, dtype=dtype), zones=np.array(zones) if any(zones) else None)
+    return Field(np.array(local, dtype=dtype), zones=np.array(zones) if any(zones) else None)

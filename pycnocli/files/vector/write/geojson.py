@@ -1,4 +1,4 @@
-"""Write a layer in the format that its file name asks for."""
+"""GeoJSON, as a collection or as a sequence of features."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ import json
 import math
 from collections.abc import Iterator
 from itertools import pairwise
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,51 +15,36 @@ import shapely
 import shapely.geometry
 from shapely import GeometryType
 
-from pycnocli.errors import Notices, OutputError, listing
+from pycnocli.errors import Notices, listing
 from pycnocli.files.crs import exact_code, is_wgs84
-from pycnocli.files.sources import source_name
-from pycnocli.files.vector.geometries import Shapes, named
+from pycnocli.files.vector.geometries import Shapes
 from pycnocli.files.vector.layer import Layer
-from pycnocli.files.vector.write_gdal import DRIVERS, as_text, write_with_gdal
+from pycnocli.files.vector.write_gdal import as_text
 from pycnocli.text import quoted
 
 
-def write_layer(layer: Layer, path: Path, final_name: Path | str, notices: Notices) -> None:
-    """Write to `path` what will be called `final_name`: GeoJSON, unless that ends in .gpkg, .fgb or .shp."""
-    target = "standard output" if str(final_name) == "-" else source_name(final_name)
-    points, owner = shapely.get_coordinates(layer.shapes, return_index=True)
-    if not np.isfinite(points).all():
-        lost = named(layer.labels(), owner[~np.isfinite(points).all(axis=1)])
-        raise OutputError(
-            f"cannot write {target}: there are no coordinates in {layer.crs.name} for {lost}; "
-            "choose another CRS, such as --dst-crs work"
-        )
-    # RFC 7946 wants outer rings counterclockwise. GDAL turns them back for a Shapefile.
-    shapes = shapely.orient_polygons(layer.shapes, exterior_cw=False)
-    shapes[shapely.is_empty(shapes)] = None
-    layer = layer.with_shapes(shapes, layer.crs)
-    if Path(final_name).suffix.lower() in DRIVERS:
-        write_with_gdal(layer, path, Path(final_name), notices)
-    else:
-        _warn_of_infinities(layer, target, notices)
-        with path.open("wb") as stream:
-            stream.writelines(_geojson_lines(layer))
-
-
-def _geojson_lines(layer: Layer) -> Iterator[bytes]:
-    """The collection with a feature to a line, for grep and diff."""
-    header = {"type": "FeatureCollection", **_crs_member(layer.crs), **layer.members}
-    yield _dumps(header)[:-1] + b',"features":['
-    separator = b"\n"
-    for record, geometry in zip(layer.records, _geometries(layer.shapes), strict=True):
-        # Every float is written with the fewest digits that read back as exactly that float.
-        coordinates = orjson.dumps(geometry, option=orjson.OPT_SERIALIZE_NUMPY)
-        yield b'%b%b,"geometry":%b}' % (separator, _dumps({"type": "Feature", **record})[:-1], coordinates)
-        separator = b",\n"
+def collection(layer: Layer) -> Iterator[bytes]:
+    """A FeatureCollection with a feature to a line, for grep and diff."""
+    header = {"type": "FeatureCollection", **crs_member(layer.crs), **layer.members}
+    yield dumps(header)[:-1] + b',"features":['
+    for number, feature in enumerate(_features(layer)):
+        yield (b",\n" if number else b"\n") + feature
     yield b"\n]}\n"
 
 
-def _crs_member(crs: pyproj.CRS) -> dict[str, Any]:
+def sequence(layer: Layer, separator: bytes) -> Iterator[bytes]:
+    """Features alone, each on a line that begins with the separator."""
+    return (b"%b%b\n" % (separator, feature) for feature in _features(layer))
+
+
+def _features(layer: Layer) -> Iterator[bytes]:
+    for record, geometry in zip(layer.records, _geometries(layer.shapes), strict=True):
+        # Every float is written with the fewest digits that read back as exactly that float.
+        coordinates = orjson.dumps(geometry, option=orjson.OPT_SERIALIZE_NUMPY)
+        yield b'%b,"geometry":%b}' % (dumps({"type": "Feature", **record})[:-1], coordinates)
+
+
+def crs_member(crs: pyproj.CRS) -> dict[str, Any]:
     if is_wgs84(crs):
         return {}
     code = exact_code(crs)
@@ -93,7 +77,7 @@ def _grouped(items: Any, owner: Any, groups: int) -> list[Any]:
     return [items[start:end] for start, end in pairwise(edges)]
 
 
-def _dumps(value: Any) -> bytes:
+def dumps(value: Any) -> bytes:
     try:
         return orjson.dumps(value, default=as_text, option=orjson.OPT_SERIALIZE_NUMPY)
     except orjson.JSONEncodeError:  # an integer beyond 64 bits, or half a surrogate pair
@@ -109,7 +93,7 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _warn_of_infinities(layer: Layer, target: str, notices: Notices) -> None:
+def warn_of_infinities(layer: Layer, target: str, notices: Notices) -> None:
     columns = {
         name: None
         for record in layer.records

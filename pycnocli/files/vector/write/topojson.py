@@ -1,0 +1,108 @@
+"""TopoJSON, in which each border is held once, and outer rings run clockwise as d3-geo and Vega need."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import orjson
+import shapely
+
+from pycnocli.borders.arcs import weld
+from pycnocli.files.vector.geometries import Shapes
+from pycnocli.files.vector.layer import Layer
+from pycnocli.files.vector.write.geojson import crs_member, dumps
+from pycnocli.files.vector.write.rounding import rounded
+from pycnocli.kernels import Floats
+
+# Of a quantised coordinate. The format wants 32-bit integers, for the steps between them too.
+BITS = (18, 21, 24, 27, 30)
+
+
+def topology(layer: Layer, name: str, tolerance: float) -> Iterator[bytes]:
+    """One object, called `name`, with a feature or an arc to a line."""
+    shapes, grid = _quantised(layer.shapes, tolerance)
+    arcs = _Arcs(shapes, grid is not None)
+    header: dict[str, Any] = {"type": "Topology", **crs_member(layer.crs)}
+    header |= {
+        key: value for key, value in layer.members.items() if key not in ("transform", "objects", "arcs")
+    }
+    if not shapely.is_missing(shapes).all():
+        header["bbox"] = shapely.total_bounds(layer.shapes).tolist()
+    if grid:
+        header["transform"] = grid
+    yield b'%b,"objects":{%b:{"type":"GeometryCollection","geometries":[\n' % (
+        dumps(header)[:-1],
+        dumps(name),
+    )
+    yield b",\n".join(
+        dumps({key: value for key, value in record.items() if key != "arcs"} | arcs.geometry(shape))
+        for record, shape in zip(layer.records, shapes, strict=True)
+    )
+    yield b'\n]}},"arcs":[\n'
+    yield b",\n".join(orjson.dumps(arc, option=orjson.OPT_SERIALIZE_NUMPY) for arc in arcs.written())
+    yield b"\n]}\n"
+
+
+def _quantised(shapes: Shapes, tolerance: float) -> tuple[Shapes, dict[str, list[float]] | None]:
+    """In whole steps of a grid, if one will do. Steps are powers of two, so that ±180° stays exact."""
+    xy = shapely.get_coordinates(shapes)
+    if not len(xy) or not (extent := np.ptp(xy, axis=0).max()):
+        return shapes, None
+    shapes, scale = rounded(
+        shapes, (2.0 ** (bits - math.ceil(math.log2(extent))) for bits in BITS), tolerance
+    )
+    if scale is None:
+        return shapes, None
+    corner = shapely.total_bounds(shapes)[:2]
+    grid = {"scale": [1 / scale] * 2, "translate": corner.tolist()}
+    return shapely.transform(shapes, lambda xy: (xy - corner) * scale), grid
+
+
+class _Arcs:
+    """The arcs of some shapes, whose geometries must then be asked for in order."""
+
+    def __init__(self, shapes: Shapes, is_quantised: bool) -> None:
+        self._kind = np.int64 if is_quantised else np.float64
+        self._arcs: list[Floats] = []
+        polygons = [polygon for shape in shapes for polygon in _polygons(shape)]
+        rings: list[list[int]] = []
+        starts = [0]
+        if polygons:
+            borders = weld(np.array(polygons))
+            self._arcs = np.split(borders.xy, borders.arc_start[1:-1])
+            rings = [(~ring[::-1]).tolist() for ring in np.split(borders.ring_arcs, borders.ring_start[1:-1])]
+            starts = borders.part_start.tolist()
+        self._polygons = (rings[first:last] for first, last in pairwise(starts))
+
+    def geometry(self, shape: shapely.Geometry | None) -> dict[str, Any]:
+        if shape is None:
+            return {"type": None}
+        kind = shape.geom_type
+        if kind.endswith("Point"):
+            xy = shapely.get_coordinates(shape).astype(self._kind).tolist()
+            return {"type": kind, "coordinates": xy[0] if kind == "Point" else xy}
+        if kind == "Polygon":
+            return {"type": kind, "arcs": next(self._polygons)}
+        if kind in ("LineString", "LinearRing"):
+            self._arcs.append(shapely.get_coordinates(shape))
+            return {"type": "LineString", "arcs": [len(self._arcs) - 1]}
+        members = [self.geometry(member) for member in shape.geoms if not member.is_empty]
+        if kind == "GeometryCollection":
+            return {"type": kind, "geometries": members}
+        return {"type": kind, "arcs": [member["arcs"] for member in members]}
+
+    def written(self) -> Iterator[np.ndarray]:
+        """A quantised arc holds its first point, and then the steps."""
+        for arc in self._arcs:
+            yield arc if self._kind is np.float64 else np.diff(arc, axis=0, prepend=0).astype(np.int64)
+
+
+def _polygons(shape: shapely.Geometry | None) -> Iterator[shapely.Polygon]:
+    if isinstance(shape, shapely.Polygon) and not shape.is_empty:
+        yield shape
+    for member in getattr(shape, "geoms", ()):
+        yield from _polygons(member)
