@@ -1,4 +1,4 @@
-"""Fixtures for tests that go through the command line."""
+"""Hypothesis's settings, and fixtures for tests that go through the command line."""
 
 from __future__ import annotations
 
@@ -10,6 +10,14 @@ from typing import Any
 import pytest
 import shapely
 from click.testing import CliRunner, Result
+from hypothesis import HealthCheck, settings
+
+# The suite tries the same few examples each time. `make fuzz` tries many new ones.
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.register_profile("long", settings.get_profile("seeded"), derandomize=False, max_examples=8000)
+settings.load_profile("seeded")
 
 # Three by two squares of 10 km, in an equal-area CRS, row by row from the south-west.
 CRS, WEST, SOUTH, SIDE = "EPSG:3035", 4_300_000, 3_200_000, 10_000

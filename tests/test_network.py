@@ -1,10 +1,12 @@
 """Nothing is fetched where PROJ_NETWORK=ON. PROJ's server is a stand-in on 127.0.0.1 that has no grids."""
 
+import json
 import os
 import subprocess
 import sys
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
 
 import numpy as np
 import pyproj
@@ -15,6 +17,13 @@ from tests.conftest import squares
 
 # From WGS 84 the best way to Britain's national grid is by a grid file.
 WEST, SOUTH, SIDE = 400_000, 300_000, 10_000
+API = """
+import json, os, geopandas, numpy, pyproj, pycnocli
+frame = geopandas.read_file("map.geojson")
+options = {"grid": 32, "res": 500, "method": "plateau", "units": "count", "weights": "w.tif", "threads": 2}
+numpy.save("d.npy", pycnocli.run(frame, "pop", dst_crs="EPSG:4326", **options).density)
+print(json.dumps([pyproj.network.is_network_enabled(), os.environ["PROJ_NETWORK"]]))
+"""
 THREADS = """
 import numpy, pyproj
 from pycnocli.kernels import in_parallel, threads
@@ -85,6 +94,12 @@ def test_the_command_fetches_nothing(online, britain):
     assert online("-m", "pycnocli", "run", "map.geojson", *options.split())[1] == []
     with rasterio.open("d.tif") as raster:
         check_weighted(raster.read(1, masked=True).filled(np.nan))
+
+
+def test_the_api_fetches_nothing_and_leaves_its_callers_settings(online, britain):
+    printed, asked = online("-c", API)
+    assert (json.loads(printed), asked) == ([True, "ON"], [])
+    check_weighted(np.load(Path("d.npy")))
 
 
 def test_nor_does_a_thread_that_has_used_proj_before(online):

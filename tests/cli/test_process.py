@@ -99,7 +99,7 @@ def test_a_signal_leaves_everything_as_it_was(earlier, folder, name, words):
     assert contents(folder) == earlier
 
 
-@pytest.mark.parametrize("module", ["click", "pycnocli.options", "numpy"])
+@pytest.mark.parametrize("module", ["dataclasses", "click", "pycnocli.options", "numpy"])
 def test_ctrl_c_during_an_import_is_one_line(earlier, folder, module):
     script = USUAL_SIGNALS + SIGNAL_AT_IMPORT.format(module=module, name="SIGINT")
     result = finished([sys.executable, "-c", script, *RUN, *BOTH])
