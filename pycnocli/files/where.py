@@ -85,7 +85,7 @@ def select(condition: str, columns: Columns, option: str, notices: Notices) -> N
 
     invalid = invalid_condition(option, condition, columns.source, columns.names)
     try:
-        sql, mentions = _translate(_CUTTING_CAST.sub(r"substr(\1, 1, \2)", condition), columns)
+        sql, mentions = _translate(_CUTTING_CAST.sub(r"substr(\1, 1, \2)", condition.rstrip("; ")), columns)
     except LookupError:
         raise InputError(invalid) from None
     typed = [_typed(columns, name, use, option, notices) for name, use in mentions]

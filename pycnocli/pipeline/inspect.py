@@ -187,8 +187,9 @@ def _read_table(path: str, encoding: str | None) -> _Table:
                 "told_apart_by": telling,
             }
         )
-        if sheet.guessed_encoding:
-            warn_of_guess(sheet.source, sheet.guessed_encoding, " ".join(filter(None, cells)), notices)
+    if sheet.guessed_encoding:
+        used = [*sheet.header, *(cells[row] or "" for cells in survey.keys.values() for row in survey.rows)]
+        warn_of_guess(sheet.source, sheet.guessed_encoding, " ".join(used), notices)
     facts = {
         "name": sheet.source,
         "rows": len(survey.rows),

@@ -78,3 +78,42 @@ def test_a_file_that_cannot_be_read_is_an_error(cli, write_map):
         result = cli("inspect", name, status=1)
         assert name in result.stderr
         assert result.stdout == ""
+
+
+def test_identifiers_are_not_proposed_as_counts(cli, write_map):
+    codes = {
+        "kommunenummer": [301, 1101, 1103, 4601, 1505, 5001, 3401, 1804],
+        "kunta": ["005", "009", "010", "016", "018", "119", "020", "346"],
+        "x7": [40012, 31007, 52881, 20110, 61245, 33019, 77001, 18060],
+        "ALAND": [7, 800, 31, 4500, 66, 9, 120, 5],
+    }
+    assert "No column looks like a count" in cli("inspect", write_map(**codes)).stdout
+    (layer,) = facts(cli, write_map(**codes, sau=[700, 8, 310, 45, 6600, 90, 12, 50]))["layers"]
+    assert layer["count"] == "sau"
+
+
+LONG = "Source: made up\n\nrow,GEO,label,year,value\n" + "".join(
+    f"{3 * k + j + 1},XX{code},Place {code},{year},{value}\n"
+    for k, (year, values) in enumerate({2019: (1, 2, 3), 2020: (40, "secret", 60), 2021: (7,)}.items())
+    for j, (code, value) in enumerate(zip((11, 25, 37), values, strict=False))
+)
+
+
+def test_a_table_by_itself(cli, folder):
+    Path("long.csv").write_text(LONG)
+    found = facts(cli, "long.csv")["table"]
+    assert (found["rows"], found["count"]) == (7, "value")
+    assert found["keys"][0] == {"name": "GEO", "distinct": 3, "most_rows": 3, "told_apart_by": ["year"]}
+    assert "told apart by 'year'" in cli("inspect", "long.csv").stdout
+
+
+def test_the_join_is_worked_out_and_runs(cli, write_map):
+    Path("long.csv").write_text(LONG)
+    source = write_map(OBJECTID=[1, 2, 3, 4], nr=[25, 11, 37, 48])
+    found = facts(cli, source, "--table", "long.csv")
+    join = found["layers"][0]["join"]
+    assert (join["key"], join["table_key"], join["matched"]) == ("nr", "GEO", 3)
+    cli(*shlex.split(found["command"])[1:], "--grid", 32, "--cartogram", "c.geojson")
+    assert gpd.read_file("c.geojson")["value"].fillna(-1).tolist() == [-1, 40, 60, -1]
+    Path("other.csv").write_text("town,n\nOslo,70\nBergen,90\n")
+    assert "no column of other.csv matches" in cli("inspect", source, "--table", "other.csv").stdout

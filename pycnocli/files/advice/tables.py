@@ -11,8 +11,8 @@ import numpy as np
 
 from pycnocli.files.advice.columns import (
     IDENTIFIER,
+    MEASURE,
     Numbers,
-    is_padded,
     likeliest_count,
     looks_like_codes,
     numbers_of,
@@ -89,11 +89,13 @@ class Survey:
         if column not in self.numbers:
             return True
         numbers = self.numbers[column]
-        known = numbers.values[~np.isnan(numbers.values)]
+        known = numbers.known
         if _TIME.fullmatch(title) or not np.isfinite(known).all() or (known != known.round()).any():
             return False
-        if IDENTIFIER.search(title) or is_padded(numbers.cells) or _PLACE.fullmatch(title):
+        if IDENTIFIER.search(title) or numbers.is_padded or _PLACE.fullmatch(title):
             return True
+        if MEASURE.search(title):
+            return False
         is_first = column == 0 and len(self.numbers) > 1
         return is_first or (not likeliest_count([numbers]) and looks_like_codes(known))
 
@@ -109,7 +111,7 @@ class Survey:
         """For the column `key`, judged on `rows`."""
         others = [column for column in self.numbers if column != key]
         numbers = self.numbers if rows == self.rows else self._numbers(rows, others)
-        count = likeliest_count([numbers[column] for column in others if column in numbers])
+        count = likeliest_count([numbers[column] for column in others if column in numbers], has_one=True)
         proposal = Proposal(count.name, count.codes) if count else Proposal(None)
         if key is None or keys is None:
             return proposal

@@ -20,6 +20,8 @@ from pycnocli.files.sources import source_name
 from pycnocli.files.tables.numerals import PLAIN, Notation, is_number
 from pycnocli.text import excerpt, quoted
 
+_NUMERIC_SHARE = 0.25  # of the rows have numbers in a table, and fewer in a cover sheet
+
 
 @dataclass(frozen=True)
 class Sheet:
@@ -110,10 +112,12 @@ def _choose(found: dict[Page, tuple[tuple[int, int, int], Header]], source: str,
     def merit(page: Page) -> tuple[int, ...]:
         return ratings[page], page.is_in_front, *found[page][0][1:]
 
-    # Each text file first gets its separator. With no names to look for, the table is where the numbers are.
+    # Each text file first gets its separator. Metadata names the columns too, but has no numbers in them.
     best = {page.name: max((p for p in pages if p.name == page.name), key=merit) for page in pages}
-    chosen = max(best.values(), key=lambda page: (is_unrated and _has_numbers(page), merit(page)))
-    rivals = [name for name, page in best.items() if ratings[page] == ratings[chosen] > 0]
+    least = _NUMERIC_SHARE if is_unrated else 0
+    worth = {page: (ratings[page], _numeric_share(page) > least) for page in best.values()}
+    chosen = max(worth, key=lambda page: (worth[page], merit(page)))
+    rivals = [page.name for page in worth if worth[page] == worth[chosen] and not is_unrated]
     if chosen.is_hidden:
         defect = f"{source} has those columns only on the hidden sheet {quoted(chosen.name)}"
         notices.warn_or_refuse(defect, "used that", "unhide it")
@@ -127,10 +131,9 @@ def _choose(found: dict[Page, tuple[tuple[int, int, int], Header]], source: str,
     return chosen
 
 
-def _has_numbers(page: Page) -> bool:
-    """Whether a fair part of the page is numbers, as notes and metadata are not."""
+def _numeric_share(page: Page) -> float:
     rows = [row for row in page.head if not all(map(is_blank, row))]
-    return 4 * sum(any(map(is_number, row[1:])) for row in rows) > len(rows)
+    return sum(any(map(is_number, row[1:])) for row in rows) / max(len(rows), 1)
 
 
 def _tabulate(page: Page, header: Header) -> Sheet:

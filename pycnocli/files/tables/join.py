@@ -18,7 +18,15 @@ from pycnocli.files.tables.attributes import Attribute, Extra, map_column, parse
 from pycnocli.files.tables.counts import as_floats, check_range
 from pycnocli.files.tables.keys import keys_of, places
 from pycnocli.files.tables.numerals import Number, parse_column
-from pycnocli.files.tables.rows import cell_texts, chosen_rows, in_order, repeated_keys, typed, warn_of_totals
+from pycnocli.files.tables.rows import (
+    cell_texts,
+    chosen_rows,
+    data_rows,
+    in_order,
+    repeated_keys,
+    typed,
+    warn_of_totals,
+)
 from pycnocli.files.tables.unmatched import Pairing, account
 from pycnocli.files.vector.layer import Layer
 from pycnocli.options.input import InputOptions
@@ -135,7 +143,8 @@ class _Table:
         if sheet.guessed_encoding:
             read = [key, *(column for column, _ in found.values()), *([] if pivot is None else [pivot])]
             used = [*(title for _, title in counts.values()), sheet.header[key]]
-            used += [str(cell) for column in read for cell in sheet.column(column)]
+            rows = data_rows(sheet)
+            used += [str(cells[row]) for cells in map(sheet.column, read) for row in rows]
             warn_of_guess(sheet.source, sheet.guessed_encoding, " ".join(used), notices)
         chosen = chosen_rows(sheet, options.table_where, notices)
         row_keys = _row_keys(

@@ -106,9 +106,14 @@ def parse_number(text: str, decimal: str) -> Number | None:
 
 def _tidy(cell: Any) -> Number | str | None:
     """A cell as a number, as None if it is missing, or else as text."""
-    if isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
+    if cell is None:
+        return None
+    if not isinstance(cell, str | bool) and isinstance(cell, Real | Decimal):
         return cell if isinstance(cell, int) else None if math.isnan(cell) else float(cell)
-    text = "" if cell is None else str(cell).translate(_PLAIN).strip()
+    text = str(cell)
+    text = (text if text.isascii() else text.translate(_PLAIN)).strip()
+    if text.isdecimal() and len(text) <= _LONGEST:  # most cells, which need no grammar
+        return int(text)
     return None if text.casefold() in _MISSING else text
 
 
@@ -132,11 +137,12 @@ def parse_column(
     notation: Notation = PLAIN,
 ) -> list[Number | None]:
     """The numbers in `cells`, with None for the missing. Messages call them `title`, and one `label(i)`."""
-    values = _without_notes([notation.tidy(cell) for cell in cells], title, label, notices)
+    values = _without_notes(list(map(notation.tidy, cells)), title, label, notices)
     first_seen = {text: index for index, text in reversed(list(enumerate(values))) if isinstance(text, str)}
     texts = sorted(first_seen, key=first_seen.__getitem__)
-    readings = {decimal: {text: parse_number(text, decimal) for text in texts} for decimal in _GRAMMARS}
-    point, comma = readings["."], readings[","]
+    point = {text: parse_number(text, ".") for text in texts}
+    comma = {text: parse_number(text, ",") for text in texts}
+    readings = {".": point, ",": comma}
 
     def shown(text: str) -> str:
         return f"{quoted(text)} in {label(first_seen[text])}"
@@ -176,16 +182,22 @@ def na_options(values: Sequence[Any]) -> str:
 def _without_notes(
     values: list[Number | str | None], title: str, label: Callable[[int], str], notices: Notices
 ) -> list[Number | str | None]:
-    found = ((index, _NOTE.fullmatch(text)) for index, text in enumerate(values) if isinstance(text, str))
-    bare = {index: match[1] for index, match in found if match and (match[1] == ":" or is_number(match[1]))}
+    found = (
+        _NOTE.fullmatch(text) for text in set(values) if isinstance(text, str) and not text[-1].isdigit()
+    )
+    bare = {
+        match[0]: _tidy(match[1]) for match in found if match and (match[1] == ":" or is_number(match[1]))
+    }
     if bare:
-        first = next(iter(bare))
+        first = next(index for index, value in enumerate(values) if value in bare)
         notices.warn_or_refuse(
             f"{title} has marks after its numbers, such as {quoted(values[first])} in {label(first)}",
             "took them for notes, and used the numbers",
             "remove them",
         )
-    return [_tidy(bare[index]) if index in bare else value for index, value in enumerate(values)]
+    return (
+        [bare.get(value, value) if isinstance(value, str) else value for value in values] if bare else values
+    )
 
 
 def _likelier_decimal(doubtful: list[str], values: list[Number | str | None], usual: str) -> str:

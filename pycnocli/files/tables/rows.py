@@ -100,8 +100,8 @@ def telling_columns(sheet: Sheet, groups: Iterable[Sequence[int]], measures: Col
         return int(joint.max(initial=0))
 
     def doubt(column: int) -> tuple[bool, int, int]:
-        cells = cell_texts(sheet, column)
-        return any(not cells[row] for row in rows), int(codes[column].max()), column
+        cells = sheet.shown(column)
+        return any(is_blank(cells[row]) for row in rows), int(codes[column].max()), column
 
     kept, most = set(codes), kinds(codes)
     for column in sorted(codes, key=doubt, reverse=True):
@@ -125,9 +125,10 @@ def one_row_each(sheet: Sheet, rows: Iterable[int], columns: Sequence[int]) -> s
 
 
 def typed(text: str) -> str:
-    """An option's value as it would be typed in a shell. SQL reads best in double quotes."""
-    is_safe = not re.search(r'["$`\\!]', text) and shlex.quote(text) != text
-    return printable(f'"{text}"' if is_safe else shlex.quote(text))
+    """An option's value as it would be typed in a shell. SQL with 'text' reads best in double quotes."""
+    if "'" in text and not re.search(r"[$`\\!]", text):
+        return printable('"{}"'.format(text.replace('"', '\\"')))
+    return printable(shlex.quote(text))
 
 
 def repeated_keys(

@@ -125,6 +125,14 @@ def _largest(
         return f"{quoted(key or '')} (row {sheet.numbers[row]}{name}) with {_amount(sums[row])}{remark}"
 
     message = f": {listing([*map(shown, ranked[:_LISTED]), *ranked[_LISTED:]], _LISTED)}"
+    # A table of all levels has its countries on top, and the regions that are truly lost far down.
+    beginnings = {key[:size] for key in pairing.partner.values() for size in range(2, len(key.strip()))}
+    rest = [row for row in ranked if (pairing.row_keys[row] or "").strip() not in beginnings]
+    if len(ranked) - len(rest) > 1:
+        message += f"; {len(ranked) - len(rest):,} of these keys begin matched ones, as larger regions do"
+        if rest and ranked[_LISTED:]:
+            others = listing([*map(shown, rest[:5]), *rest[5:]])
+            message += f"; the others have {_amount(sum(sums[row] for row in rest))}: {others}"
     theirs = [key for row in ranked if (key := pairing.row_keys[row])]
     ours = list(dict.fromkeys(filter(None, lonely)))
     if len(ours) > len(pairing.partner) and (advice := _pattern_advice(ours, theirs)):

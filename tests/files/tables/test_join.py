@@ -1,45 +1,25 @@
 import csv
 import io
+import shlex
 from contextlib import suppress
 from dataclasses import replace
 
-import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pycnocli.errors import InputError, Notices, UsageError
 from pycnocli.files.tables.counts import read_counts
-from pycnocli.files.tables.join import join_table
 from pycnocli.files.tables.keys import match_keys
-from pycnocli.options.input import InputOptions
 from tests.files.small_maps import layer_of
+from tests.files.tables.helpers import MAP, join, joined, workbook
 
 seeded = settings(derandomize=True, max_examples=120, deadline=None, database=None)
-MAP = layer_of(code=["01", "02", "10"], name=["Zürich", "Genève", "Bern"])
 
 
 @pytest.fixture(scope="module")
 def path(tmp_path_factory):
     return tmp_path_factory.mktemp("tables") / "counts.csv"
-
-
-def join(path, content, key="code", columns=("pop",), layer=MAP, **options):
-    path.write_bytes(content.encode() if isinstance(content, str) else content)
-    notices = Notices()
-    joined = join_table(layer, columns, InputOptions(table=str(path), join=key, **options), notices)
-    return joined.layer, "\n".join(notices.messages)
-
-
-def workbook(**sheets):
-    book, stream = openpyxl.Workbook(), io.BytesIO()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    book.save(stream)
-    return stream.getvalue()
 
 
 @pytest.mark.parametrize(
@@ -103,6 +83,86 @@ def test_unmatched_keys_are_listed_on_both_sides(path):
     assert "no feature for 2 rows" in warnings and "'' (row 5) with 14, '77' (row 4) with 9" in warnings
 
 
+def test_the_count_that_is_left_out_is_told_from_the_largest_down(path):
+    small = "".join(f"place {k},1\n" for k in range(20))
+    content = f"name,pop\nZürich,300\nBern,100\n{small}Geneva,580\n"
+    result, warnings = joined(path, content, "name", strict=True)
+    assert "leaves out 600 of 'pop' (60% of the column): 'Geneva' (row 24) with 580, 'place 0'" in warnings
+    assert "'Geneva' may be 'Genève'" in warnings
+    assert result.figures == {
+        "map": {"matched": 2, "unmatched": 1},
+        "table": {"matched": 2, "unmatched": 21},
+        "left_out": {"pop": 600},
+    }
+    with pytest.raises(InputError, match="leaves out 600"):
+        joined(path, content, "name", unmatched="error")
+    joined(path, "name,pop\nBern,1\nAtlantis,\n", "name", unmatched="error")
+
+
+def test_lost_regions_are_not_hidden_behind_their_countries(path):
+    codes = [f"{country}{k}1" for country in ("AA", "BB", "CC", "DD") for k in (1, 2, 3)]
+    rows = [*((code, 10) for code in codes), *((code[:3], 10) for code in codes), ("AA", 30), ("AA19", 7)]
+    content = "code,pop\n" + "".join(f"{code},{count}\n" for code, count in rows)
+    assert "the others have 7: 'AA19'" in join(path, content, layer=layer_of(code=codes))[1]
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs"),
+    [
+        ("Québec", "QUEBEC"),
+        ("Łódź", "Lodz"),
+        ("Côte-d’Or", "Cote d'Or"),
+        ("Düsseldorf", "Duesseldorf"),
+        ("St. Louis", ".St Louis"),
+        ("Trinidad & Tobago", "Trinidad and Tobago"),
+        ("01001", "0500000US01001"),
+    ],
+)
+def test_keys_match_across_accents_and_punctuation(ours, theirs):
+    assert match_keys([ours, "x"], [theirs, "y"]) == {ours: theirs}
+
+
+def test_loose_matches_must_be_unique_and_keep_numbers_apart():
+    assert match_keys(["Pará", "Parà"], ["Para"]) == {}
+    assert match_keys(["1-11", "-99", "はは"], ["11-1", "99", "ばば"]) == {}
+
+
+@pytest.mark.parametrize(
+    ("keys", "pattern"),
+    [
+        (["CH01", "CH02", "CH10"], r"(\d+)"),
+        (["017", "023", "105"], r"^(\d{2})"),
+        (["01:A", "02:B", "10:C"], None),
+    ],
+)
+def test_a_key_pattern_is_advised_and_works(path, keys, pattern):
+    content = "code,pop\n" + "".join(f"{key},{k}\n" for k, key in enumerate(keys, 5))
+    with pytest.raises(InputError, match=r"--key-pattern .* would match 3 keys") as caught:
+        join(path, content)
+    advised = shlex.split(str(caught.value).partition("--key-pattern")[2])[0]
+    assert join(path, content, key_pattern=advised)[0].values("pop") == [5, 6, 7]
+    assert pattern in (None, advised)
+
+
+@pytest.mark.parametrize("cell", ["-666666666", "Suppressed", "<5", "-9.0"])
+def test_a_code_for_no_value_is_named_with_its_row(path, cell):
+    content = f"code,pop\n1,5\n\n2,{cell}\n10,7\n77,-1\n"
+    with pytest.raises(InputError, match=rf"counts.csv .*{cell}'? in row 4;.*--na-value '?{cell}"):
+        join(path, content)
+    assert join(path, content, na_value=("-9", "-666666666", "suppressed", "<5"))[0].values("pop") == [
+        5,
+        None,
+        7,
+    ]
+
+
+def test_marks_after_numbers_are_a_guess_but_multiples_are_refused(path):
+    layer, warnings = join(path, "code,pop\n1,5 p\n2,6*\n10,1 700 (r)")
+    assert layer.values("pop") == [5, 6, 1700] and "'5 p' in row 2" in warnings
+    with pytest.raises(InputError, match="not numbers"):
+        join(path, "code,pop\n1,5 k\n2,6 m")
+
+
 def test_a_column_of_the_map_is_not_overwritten(path):
     old = MAP.with_column("pop", [1, 2, 3]).with_column("area", [4, 5, 6])
     layer, warnings = join(path, "code,pop\n1,7\n2,8\n10,9", layer=old, columns=["pop", "area"])
@@ -142,7 +202,7 @@ def test_unusable_tables(path, content, message):
 
 
 def test_unusable_map_keys(path):
-    with pytest.raises(InputError, match=r"map.geojson has duplicate keys"):
+    with pytest.raises(InputError, match=r"map.geojson has duplicate keys.*--unit-by code"):
         join(path, "code,pop\n1,5", layer=layer_of(code=[1, 1.0]))
     with pytest.raises(InputError, match=r"no column 'fips'.*code, name"):
         join(path, "fips,pop\n1,5", "fips")
