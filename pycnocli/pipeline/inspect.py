@@ -132,8 +132,8 @@ def _inspect_layer(
     choice |= {"layer": name if needs_name else None, "src_crs": options.src_crs if has_crs else "EPSG:CODE"}
     if table:
         choice |= _join(layer, table, options.encoding, facts, notices)
-    elif count := likeliest_count(list(filter(None, (_numbers(layer, column) for column in numeric)))):
-        facts["count"] = count.name
+    elif count := _count(layer, numeric):
+        facts["count"], choice["na_value"] = count.name, count.codes
         choice["unit_by"] = warn_of_parts(layer, count.name, count.values, notices)
     else:
         choice = {"table": "TABLE", "join": "KEY", **choice}
@@ -153,13 +153,14 @@ def _crs_name(crs: pyproj.CRS) -> str:
     return f"{crs.name} ({':'.join(code)})" if code else crs.name
 
 
-def _numbers(layer: Layer, name: str) -> Numbers | None:
-    return numbers_of(name, layer.values(name), PLAIN, with_codes=False)
+def _count(layer: Layer, names: list[str]) -> Numbers | None:
+    columns = (numbers_of(name, layer.values(name), PLAIN, with_codes=True) for name in names)
+    return likeliest_count(list(filter(None, columns)))
 
 
 def _column(layer: Layer, name: str) -> Facts:
     """A numeric column's figures, and under "error" why `run` would refuse it."""
-    numbers = _numbers(layer, name)
+    numbers = numbers_of(name, layer.values(name), PLAIN, with_codes=False)
     facts = numbers.figures() if numbers else {"name": name, **dict.fromkeys(FIGURES)}
     try:
         read_counts(layer, name, Notices())

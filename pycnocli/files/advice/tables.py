@@ -118,6 +118,7 @@ class Survey:
         groups = [group for group in self.groups(keys, rows) if group[1:]]
         telling = self.telling(key, groups, next((k for k in numbers if numbers[k] is count), None))
         if count:
-            rows = [row for row, value in zip(rows, count.values, strict=True) if not np.isnan(value)]
+            cells = zip(rows, count.cells, strict=True)
+            rows = [row for row, cell in cells if self.sheet.notation.tidy(cell) is not None]
         where = one_row_each(self.sheet, rows, telling) or None
         return replace(proposal, where=where, sum_rows=bool(groups) and not where)

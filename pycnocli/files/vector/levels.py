@@ -34,7 +34,7 @@ def one_level(layer: Layer) -> Level | None:
     def kept(values: list[str | None]) -> list[str | None]:
         """The values to keep, or none if these do not tell the levels apart."""
         cells, tally = np.array(values, object), Counter(values)
-        if len(tally) > min(_MOST_LEVELS, max(2, len(layer) / 2)):
+        if len(tally) > min(_MOST_LEVELS, max(3, len(layer) / 2)):
             return []
         if np.mean(cells[outer] != cells[inner]) < _TOLD_APART:
             return []

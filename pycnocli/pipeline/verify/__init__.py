@@ -123,6 +123,8 @@ def _best(attempts: Iterable[Findings]) -> Findings:
 
 
 def _cartogram(given: _Input, column: str, path: str, raster: DensityFile | None) -> Findings:
+    if path.lower().endswith(".svg"):
+        raise UsageError("an SVG is a drawing, and has no columns; write another format to verify it")
     drawn, layer = read_layer(path, notices=Notices(), on_earth=False), given.source.layer
     if len(drawn) != len(layer):
         note = f"The input has {len(layer):,} features and the cartogram {len(drawn):,}"

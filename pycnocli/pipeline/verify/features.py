@@ -10,7 +10,7 @@ import numpy as np
 
 from pycnocli.files.column_names import DBF_NAME_BYTES, cut
 from pycnocli.files.vector.layer import Layer
-from pycnocli.files.vector.write_gdal import DRIVERS, as_text
+from pycnocli.files.vector.write.gdal import DRIVERS, as_text
 from pycnocli.pipeline.verify.check import Check, none_of
 
 DBF_TEXT_BYTES = 254
@@ -20,7 +20,9 @@ DBF_ROUNDING = 1e-15  # a .dbf has 15 decimals
 def check_properties(given: Layer, drawn: Layer, path: str) -> Check:
     """GeoJSON keeps everything as it is. Other formats are held to what their columns can hold."""
     suffix = Path(path).suffix.lower()
-    if suffix in DRIVERS:
+    if suffix == ".kml":
+        changed = _changed_placemarks(given, drawn)
+    elif suffix in (*DRIVERS, ".parquet"):
         changed = _changed_cells(given, drawn, is_dbf=suffix == ".shp")
     else:
         pairs = zip(given.records, drawn.records, strict=True)
@@ -57,6 +59,20 @@ def _changed_cells(given: Layer, drawn: Layer, *, is_dbf: bool) -> np.ndarray:
         pairs = zip(given.values(name), drawn.values(name if is_kept else in_its_place), strict=True)
         changed |= [not _is_held(old, new, is_dbf) for old, new in pairs]
     return changed
+
+
+def _changed_placemarks(given: Layer, drawn: Layer) -> np.ndarray:
+    """GDAL adds KML's own fields and renames columns that clash with them, so any column may hold one."""
+    changed, columns = np.zeros(len(given), bool), list(map(drawn.values, drawn.column_names()))
+    for old in map(given.values, given.column_names()):
+        misses = ([not _is_in_kml(*pair) for pair in zip(old, new, strict=True)] for new in columns)
+        changed |= min(misses, key=sum, default=True)
+    return changed
+
+
+def _is_in_kml(old: Any, new: Any) -> bool:
+    is_blank = old is None or old == ""
+    return new in (None, "") if is_blank else _is_held(old, new, False) or as_text(old).strip() == new
 
 
 def _is_held(old: Any, new: Any, is_dbf: bool) -> bool:

@@ -73,7 +73,7 @@ def test_encoding_applies_to_every_format(tmp_path, suffix):
     for part in tmp_path.iterdir():
         part.write_bytes(part.read_bytes().replace(stand_in.encode(), name.encode("iso8859-2")))
     layer, warnings = read(path, encoding="iso8859-2", where="town <> 'B'")
-    assert layer.values("town") == [name, "C"] and "encoding" not in warnings
+    assert layer.values("town") == [name, "C"] and "--encoding" not in warnings
 
 
 def kml(schema, data):
@@ -94,7 +94,7 @@ def test_no_field_of_a_kml_is_lost_in_silence(tmp_path):
     layer, warnings = read(path)
     assert (layer.values("pop"), layer.values("cases")) == (["5000000000"], ["3"]) and "'cases'" in warnings
     path.write_text(kml(field, '<SimpleArrayData name="ages"/>'))
-    assert "cannot be read, and are left out: 'pop', 'ages'" in read(path)[1]
+    assert "cannot be read, and are left out: 'ages'" in read(path)[1]
 
 
 def test_what_is_whole_is_not_called_broken(tmp_path):

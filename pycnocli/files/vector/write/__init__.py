@@ -14,9 +14,9 @@ from pycnocli.files.sources import source_name
 from pycnocli.files.vector.geometries import named
 from pycnocli.files.vector.layer import Layer
 from pycnocli.files.vector.write import geojson, kml, svg, topojson
+from pycnocli.files.vector.write.gdal import DRIVERS, write_with_gdal
 from pycnocli.files.vector.write.markup import Style
 from pycnocli.files.vector.write.required_crs import LONLAT_ONLY, in_lonlat, on_paper
-from pycnocli.files.vector.write_gdal import DRIVERS, write_with_gdal
 from pycnocli.options.cartogram import CartogramOptions
 
 __all__ = ["Style", "write_layer"]

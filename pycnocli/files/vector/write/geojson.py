@@ -19,7 +19,7 @@ from pycnocli.errors import Notices, listing
 from pycnocli.files.crs import exact_code, is_wgs84
 from pycnocli.files.vector.geometries import Shapes
 from pycnocli.files.vector.layer import Layer
-from pycnocli.files.vector.write_gdal import as_text
+from pycnocli.files.vector.write.gdal import as_text
 from pycnocli.text import quoted
 
 

@@ -11,8 +11,8 @@ import shapely
 
 from pycnocli.errors import Notices
 from pycnocli.files.vector.layer import Layer
+from pycnocli.files.vector.write.gdal import Field, as_text, typed_fields
 from pycnocli.files.vector.write.markup import Style, escaped, names_of
-from pycnocli.files.vector.write_gdal import Field, as_text, typed_fields
 
 FILL, LINE, OPACITY = "#d9dee4", "#3c4450", "cc"
 

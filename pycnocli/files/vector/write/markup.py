@@ -9,7 +9,7 @@ from html import escape
 
 from pycnocli.borders.grid import Bounds
 from pycnocli.files.vector.layer import Layer
-from pycnocli.files.vector.write_gdal import as_text
+from pycnocli.files.vector.write.gdal import as_text
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _WHITESPACE = {ord(letter): f"&#{ord(letter)};" for letter in "\t\n\r"}  # a parser would normalise these

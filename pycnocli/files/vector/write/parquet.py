@@ -13,7 +13,7 @@ import shapely
 from pycnocli.errors import Notices
 from pycnocli.files.column_names import free_name
 from pycnocli.files.vector.layer import Layer
-from pycnocli.files.vector.write_gdal import GDAL_UTC, Field, typed_fields
+from pycnocli.files.vector.write.gdal import GDAL_UTC, Field, typed_fields
 
 
 def write_parquet(layer: Layer, path: Path, target: str, notices: Notices) -> None:

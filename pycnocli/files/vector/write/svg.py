@@ -10,9 +10,9 @@ import orjson
 import shapely
 
 from pycnocli.files.vector.layer import Layer
+from pycnocli.files.vector.write.gdal import as_text
 from pycnocli.files.vector.write.markup import Style, escaped, names_of
 from pycnocli.files.vector.write.rounding import rounded
-from pycnocli.files.vector.write_gdal import as_text
 
 SIDE = 960  # pixels, on the longer side
 MARGIN = 0.01  # of that side

@@ -223,3 +223,14 @@ def test_zones_are_put_in_the_crs_that_the_format_needs(cli, write_map):
     )
     south, north = map(drawn_area, paths("bands.svg"))
     assert south == pytest.approx(north, rel=0.01)  # sin 30° is a half
+
+
+@pytest.mark.parametrize("form", FORMATS)
+def test_verify_reads_each_format_and_sees_a_changed_cell(cli, run, write_map, form):
+    columns = {"pop": COUNTS, "id": list("uvwxyz"), "is": [True, False, None] * 2, "big": [2**60 + 1] * 6}
+    write_map(crs=None, note=["a", None, "", " d", "<e>", "2020-01-02"], **columns)
+    run(f"out.{form}")
+    cli("verify", "map.geojson", "-c", "pop", "--cartogram", f"out.{form}")
+    write_map(crs=None, note=["b", None, "", " d", "<e>", "2020-01-02"], **columns)
+    said = cli("verify", "map.geojson", "-c", "pop", "--cartogram", f"out.{form}", status=3).stderr
+    assert "properties_changed 1 > 0" in said
