@@ -93,7 +93,6 @@ def has_ended(process):
 @pytest.mark.parametrize(
     ("send", "name"),
     [(os.killpg, "SIGINT"), (os.killpg, "SIGHUP"), (os.kill, "SIGTERM"), (os.kill, "SIGKILL")],
-    [(os.killpg, "SIGINT"), (os.killpg, "SIGHUP"), (os.kill, "SIGTERM"), (os.kill, "SIGKILL")],
 )
 def test_a_stopped_batch_leaves_no_worker_and_can_be_finished(cli, maps, write_map, send, name):
     number = signal.Signals[name]
