@@ -12,7 +12,7 @@ import shapely
 
 from pycnocli.errors import Notices
 from pycnocli.options import Options
-from pycnocli.pipeline.cartogram import make_cartogram, shared_passes
+from pycnocli.pipeline.cartogram import make_cartogram
 from pycnocli.pipeline.progress import Progress
 from pycnocli.pipeline.save_transform import make_transform
 from pycnocli.pipeline.source import prepare, read
@@ -24,9 +24,8 @@ THROWS = 100_000  # at the map's bounding box; those that hit a unit are kept
 def measure(path: str, column: str, file: Path) -> str:
     options, notices = Options(), Notices()
     source = prepare(read(path, options.input, notices), [column], options.input, notices)
-    passes = shared_passes(source, column, options.flow)
     cartogram = make_cartogram(
-        source, column, passes, options.flow, options.cartogram, notices, Progress(), keep_stages=True
+        source, column, options.flow, options.cartogram, notices, Progress(), keep_stages=True
     )
     started = time.process_time()
     write_transform(make_transform(source, cartogram), file)

@@ -83,6 +83,10 @@ class Borders:
         """Twice the area over the perimeter: a disc's radius, a ribbon's width."""
         return 2 * np.abs(self.areas) / np.maximum(self.perimeters, np.finfo(float).tiny)
 
+    def by_arc(self, values: Floats) -> Floats:
+        """For each arc, the lesser of the values of the units beside it."""
+        return np.append(values, np.inf)[self.sides].min(axis=1)
+
     def moved(self, xy: Floats) -> Borders:
         return replace(self, xy=xy)
 

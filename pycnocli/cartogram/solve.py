@@ -1,15 +1,22 @@
-"""The course of a cartogram: the shared flow passes, then passes and Newton steps in turn."""
+"""The course of a cartogram: the relaxation or the paper's passes, then passes and Newton steps in turn."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
+import time
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
+from pycnocli.borders.arcs import Borders
+from pycnocli.cartogram.elastic.globe import Globe
+from pycnocli.cartogram.elastic.stages import relaxed_stages
 from pycnocli.cartogram.finish.newton import POLISH, newton_step
-from pycnocli.cartogram.flow.passes import NARROWING, flow_pass, residual
+from pycnocli.cartogram.flow.passes import NARROWING, flow_pass, flow_passes, residual
+from pycnocli.cartogram.goal import Goal
 from pycnocli.cartogram.state import Stage, State
+from pycnocli.plane.plane import Plane
 
 LATE_BLUR = 1.5  # cells: the passes between Newton steps carry what lies beyond the fields' reach
 VISIBLE = 0.05  # a blurred residual below this is not worth a pass
@@ -22,11 +29,52 @@ FEW, LOCAL_GAIN = 0.25, 0.25
 PATIENCE, PROGRESS = 8, 0.98
 
 
-def stages(state: State, passes: Iterable[Stage], cells: int, tolerance: float) -> Iterator[Stage]:
+@dataclass(frozen=True)
+class Settings:
+    is_elastic: bool
+    cells: int  # on the long side of the flow grid
+    blur: float | None
+    tolerance: float
+    most_steps: int
+    deadline: float  # by time.monotonic
+
+    def is_late(self) -> bool:
+        return time.monotonic() > self.deadline
+
+
+def solve(
+    state: State, goal: Goal, plane: Plane, settings: Settings, on_stage: Callable[[Stage, float], None]
+) -> tuple[Borders, int]:
+    """Take steps until the goal is met or no longer comes nearer. Returns the best borders and their step.
+
+    `on_stage` is told of each step, and of the least shortfall so far.
+    """
+    best, steps = state.borders, 0
+    least = goal.shortfall(best.areas, settings.tolerance)
+    if least <= 1:
+        return best, steps
+    if settings.is_elastic:
+        globe = Globe.of(plane, best.extent)
+        opening = relaxed_stages(state, globe, settings.cells, settings.blur, settings.is_late)
+    else:
+        opening = flow_passes(state, settings.cells, settings.blur)
+    course = _stages(state, opening, settings.cells, settings.tolerance)
+    for number, stage in enumerate(islice(course, settings.most_steps), 1):
+        if not stage.is_draft:
+            shortfall = goal.shortfall(stage.state.borders.areas, settings.tolerance)
+            if shortfall < least:
+                best, least, steps = stage.state.borders, shortfall, number
+        on_stage(stage, least)
+        if least <= 1 or (settings.is_late() and not stage.is_draft):
+            break
+    return best, steps
+
+
+def _stages(state: State, opening: Iterable[Stage], cells: int, tolerance: float) -> Iterator[Stage]:
     """Ever better cartograms, for as long as they get better. The caller stops when satisfied."""
-    for shared in passes:
-        state = shared.state
-        yield shared
+    for first in opening:
+        state = state if first.is_draft else first.state
+        yield first
     fine = float(cells)
     while fine / NARROWING <= _finest_grid(state):
         fine /= NARROWING

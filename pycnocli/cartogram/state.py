@@ -23,6 +23,7 @@ BEND_PER_WIDTH = 0.03
 BEND_RANGE = (1e-4, 3e-4)
 # unless the unit is so thin that its edges would no longer follow its own field.
 MOST_BEND_PER_WIDTH = 0.2
+SPARE_FOR_LONG_EDGES = 0.25  # of the vertices that may be added
 STEP_ROOM = 1 / 3  # of the vertices still allowed; later steps need the rest
 
 
@@ -50,18 +51,24 @@ class State:
     def clearance(self) -> float:
         return CLEARANCE * max(EARTH_RADIUS, *map(abs, self.domain.bounds))
 
-    def attempt(self, step: Step, follow_bends: bool = True) -> Move:
-        """Move the borders by a step, which may leave some edges stuck."""
+    def with_edges_within(self, longest: Floats) -> State:
+        """With the edges of each arc divided to this length, as far as there are vertices to spare."""
+        pieces = np.ceil(self.borders.lengths / longest[self.borders.arc])
+        spare = SPARE_FOR_LONG_EDGES * (self.most_vertices - len(pieces)) / pieces.sum()
+        return replace(self, borders=self.borders.divided(np.ceil(pieces * min(spare, 1)).astype(np.int64)))
+
+    def attempt(self, step: Step, follow_bends: bool = True, may_use: float = STEP_ROOM) -> Move:
+        """Move the borders by a step, which `may_use` a share of the spare vertices. Edges may be stuck."""
         bend = None
         if follow_bends:
-            narrower = np.append(self.borders.widths, np.inf)[self.borders.sides].min(axis=1)
+            narrower = self.borders.by_arc(self.borders.widths)
             visible = np.clip(BEND_PER_WIDTH * narrower, *np.multiply(BEND_RANGE, self.domain.extent))
             bend = np.minimum(visible, MOST_BEND_PER_WIDTH * narrower)
-        room = int(STEP_ROOM * max(self.most_vertices - len(self.borders.xy), 0))
+        room = int(may_use * max(self.most_vertices - len(self.borders.xy), 0))
         return move(self.borders, step.forward, self.clearance, room, bend)
 
-    def stage(self, step: Step, done: Move, blur: float | None = None) -> Stage:
-        return Stage(step, done.before, replace(self, borders=done.after), blur)
+    def stage(self, step: Step, done: Move, kind: str, blur: float | None = None) -> Stage:
+        return Stage(step, done.before, replace(self, borders=done.after), kind, blur)
 
 
 @dataclass(frozen=True)
@@ -71,4 +78,6 @@ class Stage:
     step: Step
     before: Borders
     state: State
+    kind: str  # "flow", "elastic" or "newton"
     blur: float | None  # of a flow pass, in cells
+    is_draft: bool = False  # made on an outline, to start the relaxation from, and no part of the result

@@ -32,10 +32,23 @@ class FlowOptions(OptionGroup):
 
 @dataclass(frozen=True)
 class CartogramOptions(InsetOptions):
+    shapes: str = option(
+        "elastic",
+        None,
+        "Relax the cartogram towards the least distortion, or keep the flow's shapes.",
+        choices=("elastic", "flow"),
+    )
     tolerance: float = option(
         1e-3, "X", "Largest relative area error of any unit.", kind=float, between=FRACTION, is_promised=True
     )
     max_iterations: int = option(300, "N", "Most passes to take.", kind=int, between=POSITIVE)
+    time_limit: float | None = option(
+        None,
+        "SECONDS",
+        "Stop solving a cartogram then, as at --max-iterations.",
+        kind=float,
+        between=POSITIVE,
+    )
     best_effort: bool = option(
         False, None, "Write the best valid cartogram even if it misses the tolerance.", kind=bool
     )

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+import math
+import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import chain, islice
+from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -14,15 +17,16 @@ import shapely
 from pycnocli.borders.arcs import Borders
 from pycnocli.borders.simplify import simplify
 from pycnocli.cartogram.domain import Domain
-from pycnocli.cartogram.flow.passes import flow_passes
-from pycnocli.cartogram.goal import Goal, raised
+from pycnocli.cartogram.elastic.stages import START_PASSES, RelaxationFailed
+from pycnocli.cartogram.goal import Goal
 from pycnocli.cartogram.insets.groups import Group, SolvedGroup, laid_out
-from pycnocli.cartogram.solve import stages
+from pycnocli.cartogram.shape_change import shape_changes
+from pycnocli.cartogram.solve import Settings, solve
 from pycnocli.cartogram.state import Stage, State
 from pycnocli.errors import InputError, Notices, PromiseError, counted, listing
 from pycnocli.kernels import Floats
 from pycnocli.options.cartogram import CartogramOptions, FlowOptions
-from pycnocli.pipeline.insets import groups_of, kept_land, whole_map
+from pycnocli.pipeline.insets import groups_of, kept_land
 from pycnocli.pipeline.progress import Progress
 from pycnocli.pipeline.source import Source
 from pycnocli.plane.plane import Plane
@@ -56,38 +60,82 @@ class Cartogram:
     def stages(self) -> list[Stage]:
         return self.groups[0].stages
 
-
-def shared_passes(source: Source, column: str, flow: FlowOptions) -> Iterator[Stage]:
-    """The flow passes on the unaltered input, which the density comes from."""
-    goal = Goal.of(source.counts[column], source.borders.areas, CartogramOptions.zero_area)
-    return flow_passes(_start(source, whole_map(source), source.borders, goal), flow.grid, flow.blur)
+    def shape_changes(self) -> Floats:
+        changes = np.empty(len(self.shapes))
+        for each in self.groups:
+            changes[each.group.units] = shape_changes(each.group.borders, each.borders, each.group.plane)
+        return changes
 
 
 def make_cartogram(
     source: Source,
     column: str,
-    passes: Iterable[Stage],
     flow: FlowOptions,
     options: CartogramOptions,
     notices: Notices,
     progress: Progress,
     keep_stages: bool = False,
 ) -> Cartogram:
-    given, source = source, kept_land(source, options)
+    source = kept_land(source, options)
     counts = _counts(source, column, options.min_share, notices)
     goal = Goal.of(counts, source.borders.areas, options.zero_area)
     groups = groups_of(source, goal.targets, options)
+    deadline = time.monotonic() + (options.time_limit or math.inf)
+    # The relaxation needs a step of its own after the passes that it starts from.
+    is_elastic = options.shapes == "elastic" and options.max_iterations > START_PASSES
+    settings = Settings(
+        is_elastic, flow.grid, flow.blur, MARGIN * options.tolerance, options.max_iterations, deadline
+    )
+    attempt = partial(_attempt, source, column, goal, groups, options, progress, keep_stages)
+    cartogram = _elastic_or_flow(attempt, settings, column, notices) if is_elastic else attempt(settings)
+    if cartogram.failure and options.best_effort:
+        notices.warn(cartogram.failure)
+        return replace(cartogram, failure=None)
+    return cartogram
+
+
+def _elastic_or_flow(
+    attempt: Callable[[Settings], Cartogram], settings: Settings, column: str, notices: Notices
+) -> Cartogram:
+    """The relaxed cartogram, or the paper's if that keeps a promise which this one misses."""
+    relaxed = None
+    try:
+        relaxed, reason = attempt(settings), "the finish could not make its areas exact"
+        if relaxed.converged or settings.is_late() or len(relaxed.history) >= settings.most_steps:
+            return relaxed
+    except RelaxationFailed as error:
+        reason = str(error)
+    except PromiseError:
+        reason = "its result could not be written"
+    try:
+        plain = attempt(replace(settings, is_elastic=False))
+    except PromiseError:
+        if relaxed is None:
+            raise
+        return relaxed
+    if relaxed and not plain.converged and relaxed.max_area_error < plain.max_area_error:
+        return relaxed
+    notices.warn(f"the relaxation of {quoted(column)} failed, as {reason}; its cartogram has --shapes flow")
+    return plain
+
+
+def _attempt(
+    source: Source,
+    column: str,
+    goal: Goal,
+    groups: list[Group],
+    options: CartogramOptions,
+    progress: Progress,
+    keep_stages: bool,
+    settings: Settings,
+) -> Cartogram:
     plane = groups[0].plane
     # Insets are not where they are on the globe, so longitudes and latitudes would mislead.
     crs = output_crs(plane, options.dst_crs or ("work" if options.inset_by or len(groups) > 1 else None))
     km2 = plane.metres**2 / 1e6
     growth = _growth(source, goal, options)
-    shared = Goal.of(source.counts[column], source.borders.areas, CartogramOptions.zero_area)
-    unaltered = groups[0].borders is given.borders and not options.simplify
-    unaltered = unaltered and np.array_equal(goal.targets, shared.targets)
     results = [
-        _solve(source, group, goal, passes if unaltered else None, flow, options, progress, keep_stages)
-        for group in groups
+        _solve(source, group, goal, settings, options.simplify, progress, keep_stages) for group in groups
     ]
     solved, histories = (list(each) for each in zip(*results, strict=True))
 
@@ -109,10 +157,9 @@ def make_cartogram(
     areas = shapely.area(on_plane)
     converged, failure = goal.shortfall(areas, options.tolerance) <= 1, None
     if not converged:
-        failure = _complaint(source, column, goal, areas, max(map(len, histories)), options)
-        if options.best_effort:
-            notices.warn(failure)
-            failure = None
+        failure = _complaint(
+            source, column, goal, areas, max(map(len, histories)), options, settings.is_late()
+        )
     figures = (areas * km2, goal.errors(areas), goal.worst(areas))
     return Cartogram(shapes, crs, borders, *figures, list(chain(*histories)), solved, converged, failure)
 
@@ -121,40 +168,28 @@ def _solve(
     source: Source,
     group: Group,
     goal: Goal,
-    passes: Iterable[Stage] | None,
-    flow: FlowOptions,
-    options: CartogramOptions,
+    settings: Settings,
+    simplify_metres: float | None,
     progress: Progress,
     keep_stages: bool,
 ) -> tuple[SolvedGroup, list[dict[str, Any]]]:
-    """Take steps until the group's goal is met or no longer comes nearer, and keep the best state."""
     borders = group.borders
     if borders is not source.borders:  # a group keeps its own area until it is laid out
         targets = goal.targets[group.units]
         goal = Goal(goal.counts[group.units], targets * borders.areas.sum() / targets.sum())
-    if options.simplify:
-        borders = simplify(borders, options.simplify / group.plane.metres)
-    state = _start(source, group, borders, goal)
-    if passes is None:
-        passes = flow_passes(state, flow.grid, flow.blur)
-
-    tolerance = MARGIN * options.tolerance
-    first = least = goal.shortfall(borders.areas, tolerance)
+    if simplify_metres:
+        borders = simplify(borders, simplify_metres / group.plane.metres)
+    state, first = _start(source, group, borders, goal), goal.shortfall(borders.areas, settings.tolerance)
     history: list[dict[str, Any]] = []
     kept: list[Stage] = []
-    steps = 0
-    for stage in islice(
-        stages(state, passes, flow.grid, tolerance), options.max_iterations if least > 1 else 0
-    ):
-        areas = stage.state.borders.areas
+
+    def record(stage: Stage, least: float) -> None:
         history.append(_figures(stage, goal))
+        kept.extend([stage] * keep_stages)
         progress.detail(_line(len(history), history[-1]))
-        kept += [stage] * keep_stages
-        if (shortfall := goal.shortfall(areas, tolerance)) < least:
-            borders, least, steps = stage.state.borders, shortfall, len(history)
         progress.phase("cartogram", 0.3 + 0.4 * (1 - np.log(max(least, 1)) / np.log(first)))
-        if least <= 1:
-            break
+
+    borders, steps = solve(state, goal, group.plane, settings, record)
     return SolvedGroup(group, state.domain, borders, kept[:steps]), history
 
 
@@ -189,10 +224,11 @@ def _start(source: Source, group: Group, borders: Borders, goal: Goal) -> State:
 
 
 def _counts(source: Source, column: str, min_share: float | None, notices: Notices) -> Floats:
-    counts = raised(source.counts[column], min_share)
+    counts = source.raised(column, min_share)
     if len(changed := np.flatnonzero(counts > source.counts[column])):
+        least = (min_share or 0) * np.nansum(source.counts[column])
         notices.warn(
-            f"--min-share raised {quoted(column)} to {counts[changed[0]]:.6g} in the cartogram for "
+            f"--min-share raised {quoted(column)} to {least:.6g} in the cartogram for "
             f"{counted(len(changed), 'unit')}: {listing(map(source.label, changed.tolist()))}"
         )
     return counts
@@ -201,29 +237,35 @@ def _counts(source: Source, column: str, min_share: float | None, notices: Notic
 def _figures(stage: Stage, goal: Goal) -> dict[str, Any]:
     borders = stage.state.borders
     return {
-        "kind": "newton" if stage.blur is None else "flow",
+        "kind": stage.kind,
         "blur": stage.blur,
-        "max_area_error": goal.worst(borders.areas),
+        "max_area_error": goal.worst(goal.targets / stage.state.ratios if stage.is_draft else borders.areas),
         "vertices": len(borders.xy),
     }
 
 
 def _line(number: int, figures: dict[str, Any]) -> str:
-    what = "Newton step" if figures["blur"] is None else f"flow, blur {figures['blur']:.3g}"
+    what = {"newton": "Newton step", "elastic": "relaxation"}.get(
+        figures["kind"]
+    ) or f"flow, blur {figures['blur']:.3g}"
     return f"pass {number:3}  {what:16} worst area error {figures['max_area_error']:.2e}"
 
 
 def _complaint(
-    source: Source, column: str, goal: Goal, areas: Floats, steps: int, options: CartogramOptions
+    source: Source,
+    column: str,
+    goal: Goal,
+    areas: Floats,
+    steps: int,
+    options: CartogramOptions,
+    is_late: bool,
 ) -> str:
     misses, errors = goal.misses(areas, options.tolerance), goal.errors(areas)
     worst = np.argsort(-misses, kind="stable")[: max(np.count_nonzero(misses > 1), 1)]
     named = listing(f"{source.label(unit)} by {errors[unit]:+.2g}" for unit in worst[:3].tolist())
-    remedy = (
-        "a higher --max-iterations"
-        if steps >= options.max_iterations
-        else "--min-share to raise the tiniest values"
-    )
+    remedy = "--min-share to raise the tiniest values"
+    if is_late or steps >= options.max_iterations:
+        remedy = "a higher --time-limit" if is_late else "a higher --max-iterations"
     return (
         f"the cartogram of {quoted(column)} misses --tolerance {options.tolerance:g} after pass {steps}, "
         f"in {counted(len(worst), 'unit')}, worst {named}; "

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from pycnocli.errors import Notices
 from pycnocli.options import Options
-from pycnocli.pipeline.cartogram import Cartogram, make_cartogram, shared_passes
+from pycnocli.pipeline.cartogram import Cartogram, make_cartogram
 from pycnocli.pipeline.density import Density, make_density
 from pycnocli.pipeline.density.estimator import Estimator
 from pycnocli.pipeline.density.weights import Layers
@@ -45,9 +45,8 @@ def compute(
         cartogram = density = None
         if wanted.cartogram:
             progress.phase("flow passes", 0.15)
-            passes = shared_passes(source, column, options.flow)
             cartogram = make_cartogram(
-                source, column, passes, options.flow, options.cartogram, notices, progress, wanted.stages
+                source, column, options.flow, options.cartogram, notices, progress, wanted.stages
             )
         if estimator:
             progress.phase("density", 0.7)

@@ -19,10 +19,19 @@ Report = dict[str, Any]
 
 
 def make_report(
-    source: Source, outcomes: dict[str, Outcome], options: Options, notices: Notices, seconds: float
+    source: Source,
+    outcomes: dict[str, Outcome],
+    options: Options,
+    notices: Notices,
+    seconds: float,
+    *,
+    shapes: bool = True,
 ) -> Report:
-    """With no outcomes, the report of a job that broke a promise before it had any figures."""
-    columns = {name: _column(source, name, outcome) for name, outcome in outcomes.items()}
+    """With no outcomes, the report of a job that broke a promise before it had any figures.
+
+    Comparing the `shapes` takes time, which a report that nobody reads can save.
+    """
+    columns = {name: _column(source, name, outcome, shapes) for name, outcome in outcomes.items()}
 
     def worst(key: str) -> Any:
         return max((each[key] for each in columns.values() if each[key] is not None), default=None)
@@ -44,13 +53,15 @@ def make_report(
     }
 
 
-def _column(source: Source, name: str, outcome: Outcome) -> Report:
+def _column(source: Source, name: str, outcome: Outcome, shapes: bool) -> Report:
     cartogram, density = outcome.cartogram, outcome.density
+    changes = cartogram.shape_changes() if cartogram and shapes else None
     by_unit = {
         "value": source.wholes.counts[name][source.whole_of],
         "area_km2": source.borders.areas * source.km2,
         "cartogram_area_km2": cartogram.km2 if cartogram else None,
         "area_error": cartogram.errors if cartogram else None,
+        "shape_change": changes,
         "mass": density.masses[source.whole_of] if density else None,
         "mass_error": density.errors[source.whole_of] if density else None,
     }
@@ -61,6 +72,7 @@ def _column(source: Source, name: str, outcome: Outcome) -> Report:
         "iterations": len(cartogram.history) if cartogram else density and density.iterations,
         "density_iterations": density and density.iterations,
         "max_area_error": cartogram and _number(cartogram.max_area_error),
+        "shape_change": None if changes is None else float(changes[source.counts[name] > 0].mean()),
         "max_mass_error": density and _number(density.max_mass_error),
         "roughness": density and _number(density.roughness),
         "weights": density and density.weights,

@@ -11,6 +11,7 @@ import zipfile
 import zlib
 from dataclasses import asdict
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
@@ -20,18 +21,22 @@ from numpy.lib import format as npy
 
 from pycnocli.borders.grid import Bounds, Grid
 from pycnocli.borders.steps import Step
+from pycnocli.cartogram.elastic.mesh import Mesh, MeshMap
+from pycnocli.cartogram.elastic.quadtree import MOST_ROOTS, Quadtree
+from pycnocli.cartogram.elastic.step import Elastic
 from pycnocli.cartogram.finish.dilation import Dilation, Fields
 from pycnocli.cartogram.flow.spline import Flow
 from pycnocli.errors import InputError, Notices
 from pycnocli.files.crs import resolve_crs
 from pycnocli.files.sources import check_unpacked_size, read_bytes, reading, source_name
 from pycnocli.kernels import Floats
+from pycnocli.plane.cylindrical import EqualEarth
 from pycnocli.plane.plane import Plane
 from pycnocli.text import excerpt
 from pycnocli.transform.projection import GroupProjection, Inset, Transform
 from pycnocli.transform.straightening import QUANTUM, Straightening
 
-FORMAT, VERSION = "pycnocli-transform", 1
+FORMAT, VERSION = "pycnocli-transform", 2
 DOCUMENT = "transform.json"
 # Shifts are rounded to this share of the domain, a fraction of a millimetre for a country. The digits
 # below it are most of a float, and cannot be compressed.
@@ -43,7 +48,7 @@ LARGEST = 1e30  # no number in a transform comes near this, and products of a fe
 Json = dict[str, Any]
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, shapely.errors.ShapelyError),
-    *(ValueError, TypeError, LookupError, OverflowError, AttributeError),
+    *(ValueError, TypeError, LookupError, OverflowError, AttributeError, SyntaxError, TokenError),
 )
 
 
@@ -60,9 +65,11 @@ def write_transform(transform: Transform, path: Path) -> None:
         members[name] = content
         return name
 
+    # A file with no step of a later version is of the first, which every release reads.
+    steps = [step for piece in transform.pieces for step in piece.steps]
     document = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": VERSION if any(isinstance(step, Elastic) for step in steps) else 1,
         "source_crs": transform.source_crs.to_wkt(),
         "crs": transform.crs.to_wkt(),
         "pieces": [_piece_fields(piece) for piece in transform.pieces],
@@ -96,6 +103,15 @@ def _step_fields(step: Step | Straightening, domain: Bounds) -> Json:
         quantum = FLOW_QUANTUM * max(step.grid.shape)
         shifts = _packed(step.shifts.transpose(2, 0, 1) / quantum, SHIFTS)
         return {"kind": "flow", "quantum": quantum, "shifts": shifts}
+    if isinstance(step, Elastic):
+        mesh, roots = step.mesh_map.mesh, step.mesh_map.mesh.tree.roots
+        return {
+            "kind": "mesh",
+            "equal_earth": step.view is not None,
+            "roots": [roots.x, roots.y, roots.dx, roots.dy, roots.rows, roots.columns],
+            "split": mesh.tree.split.astype(np.uint8),
+            "nodes": np.column_stack([step.mesh_map.images, mesh.radii]),
+        }
     assert isinstance(step, Dilation)
     fields = step.fields
     sizes = np.bincount(fields.field, minlength=len(step.strength))
@@ -222,12 +238,26 @@ class _Reader:
             _require((reach > 0).all() and (softness > 0).all(), "swell")
             field = np.repeat(np.arange(len(sizes)), sizes.astype(int))
             return Dilation(Fields(segments, field, reach, softness, domain), strength)
+        if fields["kind"] == "mesh":
+            return self._elastic(fields, domain)
         _require(fields["kind"] == "snap", "step")
         quantum, margin = (_positive(fields[key], key) for key in ("quantum", "margin"))
         ends = _unpacked(self._array(fields["ends"], "u1", (8, None, 2)), CHORDS)
         chords = _segments(quantum * ends.reshape(-1, 4))
         heights = _unpacked(self._array(fields["heights"], "u1", (8, len(chords), None)), HEIGHTS)
         return Straightening(chords, quantum * heights, margin)
+
+    def _elastic(self, fields: Json, domain: Bounds) -> Elastic:
+        x, y, dx, dy, rows, columns = _numbers(fields["roots"], 6, "mesh")
+        _require(all(size in range(1, MOST_ROOTS + 1) for size in (rows, columns)), "mesh")
+        roots = Grid(x, y, _positive(dx, "mesh"), _positive(dy, "mesh"), int(rows), int(columns))
+        tree = Quadtree(roots, self._array(fields["split"], "u1", (None,)) > 0)
+        _require(tree.is_whole(), "mesh")
+        nodes = self._array(fields["nodes"], "<f8", (len(tree.nodes), 3))
+        mesh = Mesh(tree, nodes[:, 2].copy())
+        view = EqualEarth(domain) if fields["equal_earth"] else None
+        _require(view is None or min(domain[2:]) > 0, "mesh")
+        return Elastic(MeshMap(mesh, nodes[:, :2].copy()), view)
 
     def _array(self, name: str, dtype: str, wanted: tuple[int | None, ...]) -> np.ndarray:
         """Its size is that of the bytes that are there, whatever its header claims."""

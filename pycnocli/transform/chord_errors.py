@@ -36,6 +36,7 @@ SHRINKINGS = (0.7, 0.5, 0.0)  # of a curve whose band holds a vertex, where the 
 
 def straightened_steps(stages: Sequence[Stage]) -> list[Step | Straightening]:
     """The steps of a cartogram, each followed by the straightenings that keep points in their units."""
+    stages = [stage for stage in stages if not stage.is_draft]
     if not stages:
         return []
     every = [_ChordErrors(stage, density) for stage, density in zip(stages, _densities(stages), strict=True)]

@@ -11,6 +11,7 @@ import shapely
 
 from pycnocli.borders.grid import Bounds
 from pycnocli.borders.steps import Step, determinant
+from pycnocli.cartogram.elastic.step import Elastic
 from pycnocli.kernels import Floats
 from pycnocli.plane.plane import Plane
 from pycnocli.transform.straightening import Straightening
@@ -73,7 +74,8 @@ class GroupProjection:
 
     def _undone(self, step: Step, targets: Floats) -> Floats:
         """The points that a step takes to `targets`."""
-        xy = self._solved(step, targets, targets)
+        start = self.clamped(step.rough_inverse(targets)) if isinstance(step, Elastic) else targets
+        xy = self._solved(step, start, targets)
         # Newton's method stalls where a step presses the plane flat. Drifting along the miss gets across.
         if len(stalled := np.flatnonzero(np.isnan(xy[:, 0]))):
             start = targets[stalled]

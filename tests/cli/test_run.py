@@ -243,7 +243,7 @@ def test_a_joined_column_is_added_to_the_cartogram(cli, write_map):
     ],
 )
 def test_a_mistake_is_one_line_before_the_solve(cli, write_map, folder, monkeypatch, line, status, words):
-    monkeypatch.setattr("pycnocli.pipeline.compute.shared_passes", lambda *_: pytest.fail("began to solve"))
+    monkeypatch.setattr("pycnocli.pipeline.compute.make_cartogram", lambda *_: pytest.fail("began to solve"))
     write_map(pop=[1, 2, 3], loss=[1, -4, 3])
     (message,) = cli("run", *line.split(), "-q", status=status).stderr.splitlines()
     assert message.startswith("Error: ")

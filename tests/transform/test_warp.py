@@ -176,7 +176,7 @@ def header_only(shape: tuple[int, ...], dtype: str) -> dict[str, bytes]:
         (lambda: b'{"type": "FeatureCollection"}', "is not a transform"),
         (lambda: (FIXTURES / "transform_v1.zip").read_bytes()[:-500], "cut short"),
         (lambda: rewritten(lambda d, _: d.update(format="other")), "is not a transform"),
-        (lambda: rewritten(lambda d, _: d.update(version=2)), "upgrade pycnocli"),
+        (lambda: rewritten(lambda d, _: d.update(version=3)), "upgrade pycnocli"),
         (lambda: rewritten(lambda d, _: d["pieces"][0].update(scale=0)), "bad scale"),
         (lambda: rewritten(lambda _, m: m.pop("0.npy")), "damaged"),
         (lambda: rewritten(lambda _, m: m.update(header_only((8, 2, 10**6, 10**6), "|u1"))), "damaged"),

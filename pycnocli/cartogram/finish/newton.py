@@ -54,7 +54,7 @@ def newton_step(state: State, negligible: float) -> Stage | None:
         # A split changes areas by more than the matrix foresees, so the last steps make none for looks.
         done = state.attempt(step, follow_bends=rough)
         if not len(done.stuck):
-            return state.stage(step, done)
+            return state.stage(step, done, "newton")
         pinched = done.stuck[done.after.lengths[done.stuck] < PINCH * state.clearance]
         pinches = np.concatenate([pinches, done.before.along(pinched, np.full(len(pinched), 0.5))])
         if attempt or not len(pinched):  # prising alone is tried first

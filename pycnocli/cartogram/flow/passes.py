@@ -17,9 +17,6 @@ from pycnocli.kernels import Floats
 
 # A wide first blur (here over the grid's long side) that narrows slowly keeps shapes best.
 FIRST_BLUR, NARROWING = 1 / 16, 0.7
-# The density is the Jacobian of this many. Narrower passes ring around small dense units, which
-# misplaces more people than leaving that detail to the replenishing.
-DENSITY_PASSES = 4
 LAST_BLUR = 0.8  # cells; the spline of a pass cannot follow anything narrower
 CELLS_PER_BLUR = 2.0  # a wide blur leaves nothing that a finer grid than this would see
 # One pass shrinks a place by at most the first and swells it by about the second; the rest is left
@@ -27,7 +24,6 @@ CELLS_PER_BLUR = 2.0  # a wide blur leaves nothing that a finer grid than this w
 LEAST_RATIO, MOST_RATIO = 0.1, 10.0
 DURATIONS = (1.0, 0.6, 0.3, 0.1)  # a flow that folds or tangles the borders is stopped earlier
 LONGEST_EDGE = 1 / 128  # of the domain; a longer one could bend both ways and seem straight
-SPARE_FOR_LONG_EDGES = 0.25  # of the vertices that may be added
 LEVEL = 1e-12  # an area error that is only rounding: the map is its own cartogram
 
 
@@ -43,7 +39,7 @@ class Residual:
 
 
 def schedule(cells: int, first_blur: float | None) -> list[float]:
-    """The blur of each pass, in cells. It depends on nothing else, so the density cannot either."""
+    """The blur of each pass, in cells."""
     blurs = [first_blur or FIRST_BLUR * cells]
     while blurs[-1] * NARROWING >= LAST_BLUR:
         blurs.append(blurs[-1] * NARROWING)
@@ -65,18 +61,27 @@ def flow_pass(state: State, found: Residual) -> Stage | None:
     for until in DURATIONS:
         flow = Flow(found.grid, advect(found.potential, found.grid, until))
         if not flow.folds() and not len((done := state.attempt(flow)).stuck):
-            return state.stage(flow, done, found.blur)
+            return state.stage(flow, done, "flow", found.blur)
     return None
 
 
 def flow_passes(state: State, cells: int, first_blur: float | None) -> Iterator[Stage]:
-    """The fixed schedule of passes, which the density and the cartogram share."""
+    """The fixed schedule of passes."""
     if state.worst < LEVEL:
         return
-    pieces = np.ceil(state.borders.lengths / (LONGEST_EDGE * state.domain.extent))
-    spare = SPARE_FOR_LONG_EDGES * (state.most_vertices - len(pieces)) / pieces.sum()
-    state = replace(state, borders=state.borders.divided(np.ceil(pieces * min(spare, 1)).astype(np.int64)))
+    state = state.with_edges_within(np.full(len(state.borders.sides), LONGEST_EDGE * state.domain.extent))
     for blur in schedule(cells, first_blur):
         if stage := flow_pass(state, residual(state, cells, blur)):
             state = stage.state
             yield stage
+
+
+def draft_passes(state: State, cells: int, first_blur: float | None, number: int) -> Iterator[Stage]:
+    """The first few passes, on an outline whose edges may cross."""
+    for blur in schedule(cells, first_blur)[:number]:
+        found, before = residual(state, cells, blur), state.borders
+        flow = Flow(found.grid, advect(found.potential, found.grid))
+        state = replace(state, borders=before.moved(flow.forward(before.xy)))
+        if not state.borders.areas.min() > 0:
+            return
+        yield Stage(flow, before, state, "flow", blur, is_draft=True)

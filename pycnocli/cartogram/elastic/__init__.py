@@ -1,0 +1,1 @@
+"""Relaxing a cartogram towards the least distortion that has the right areas."""
