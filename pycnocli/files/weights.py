@@ -33,6 +33,7 @@ VECTORS = (".shp", ".geojson", ".json", ".topojson", ".geojsonl", ".geojsons", "
 # Titles without their case and punctuation, the surest first: Darwin Core's and the US Census Bureau's too.
 LONGITUDES = ("longitude", "lon", "lng", "long", "decimallongitude", "intptlong", "intptlon", "x")
 LATITUDES = ("latitude", "lat", "decimallatitude", "intptlat", "y")
+WKT_TITLES = ("wkt", "geometry", "geom", "the_geom")
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class _Table:
     shapes: np.ndarray
     crs: pyproj.CRS
     names: Sequence[str]
-    values: Callable[[str], Sequence[Any]]
+    values: Callable[[str], Any]
     label: Callable[[int], str]
     notation: Notation = PLAIN
     has_cut_names: bool = False
@@ -66,13 +67,15 @@ def holds_features(path: str) -> bool:
 
 
 def read_features(given: str | Layer, options: DensityOptions, notices: Notices) -> Features:
-    table = _points(given, notices) if isinstance(given, str) else None
+    table = _points(given, options.weights_column, notices) if isinstance(given, str) else None
     if table is None:
         layer = read_layer(given, notices=notices, polygons=False) if isinstance(given, str) else given
         table = _Table(
             layer.source, layer.shapes, layer.crs, layer.column_names(), layer.values,
             layer.labels().__getitem__, has_cut_names=layer.has_cut_names,
         )  # fmt: skip
+    if not len(table.shapes):
+        raise InputError(f"--weights {table.source} has titles and no rows; give a table of points")
     if (absent := shapely.is_missing(table.shapes)).any():
         defect = f"--weights {table.source} has no place for {_some(table, absent)}"
         notices.warn_or_refuse(defect, "left them out", "remove them")
@@ -110,36 +113,75 @@ def read_features(given: str | Layer, options: DensityOptions, notices: Notices)
     return Features(table.shapes, table.crs, ones * (classes >= 0), False, (names, classes))
 
 
-def _points(path: str, notices: Notices) -> _Table | None:
+def _points(path: str, column: str | None, notices: Notices) -> _Table | None:
     """The points of a table; None for any other file, and for a CSV file that has its geometry as text."""
     if Path(path).suffix.lower() not in TABLES:
         return None
-    sheet = read_sheet(
-        path, lambda titles: sum(map(bool, _axes(titles))), encoding=None, notices=notices, stacked=False
-    )
-    east, north = _axes(sheet.header)
-    if any(title.lower() in ("wkt", "geometry", "geom", "the_geom") for title in sheet.header) and not east:
+    table = _plain_table(path, column) or _any_table(path, notices)
+    east, north = _axes(table.names)
+    if not east and any(title.lower() in WKT_TITLES for title in table.names):
         return None
     if not east or not north:
         raise InputError(
-            f"--weights {source_name(path)} has no columns of longitude and latitude, only "
-            f"{listing(map(quoted, sheet.header), most=12)}; title them 'longitude' and 'latitude'"
+            f"--weights {table.source} has no columns of longitude and latitude, only "
+            f"{listing(map(quoted, table.names), most=12)}; title them 'longitude' and 'latitude'"
         )
-    shapes = np.full(len(sheet.rows), None)
-    table = _Table(
-        sheet.source, shapes, WGS84, sheet.header, lambda title: sheet.column(sheet.header.index(title)),
-        lambda k: f"row {sheet.numbers[k]}",
-        sheet.notation,
-    )  # fmt: skip
     lon, lat = (_degrees(table, title, notices) for title in (east, north))
     if (off := (np.abs(lon) > 360) | (np.abs(lat) > 90)).any():
         raise InputError(
-            f"--weights {sheet.source}: {quoted(east)} and {quoted(north)} are not longitude and latitude in "
+            f"--weights {table.source}: {quoted(east)} and {quoted(north)} are not longitude and latitude in "
             f"{_some(table, off)}; swap them if need be, or convert the file to a GeoPackage with its CRS"
         )
     placed = ~np.isnan(lon + lat)
-    shapes[placed] = shapely.points(lon[placed], lat[placed])
+    table.shapes[placed] = shapely.points(lon[placed], lat[placed])
     return table
+
+
+def _plain_table(path: str, column: str | None) -> _Table | None:
+    """Ten times faster than `_any_table`, but None for all but UTF-8 text with titles in its first line."""
+    import pyarrow
+    from pyarrow import csv
+
+    try:
+        with reading(path), Path(path).open("rb") as stream:
+            line = stream.readline(2**16).decode("utf-8-sig")
+            separator = max(",;\t|", key=line.count)
+            names = [title.strip('"\r\n') for title in line.split(separator)]
+            if not all(axes := _axes(names)) or len(set(names)) < len(names):
+                return None
+            types = dict.fromkeys(matching_names(column, names) if column else [], "string")
+            types |= {str(title): "float64" for title in axes}
+            stream.seek(0)
+            found = csv.read_csv(
+                stream,
+                csv.ReadOptions(use_threads=False),
+                csv.ParseOptions(delimiter=separator),
+                csv.ConvertOptions(column_types=types, include_columns=list(types)),
+            )
+    except (UnicodeError, pyarrow.ArrowException):
+        return None
+
+    def values(title: str) -> Any:
+        return found[title].to_numpy() if title in axes else found[title].to_pylist()
+
+    shapes, notation = np.full(len(found), None), Notation("," if separator == ";" else ".")
+    return _Table(source_name(path), shapes, WGS84, names, values, lambda k: f"row {k + 2}", notation)
+
+
+def _any_table(path: str, notices: Notices) -> _Table:
+    def rate(titles: list[str]) -> int:
+        return sum(map(bool, _axes(titles)))
+
+    sheet = read_sheet(path, rate, encoding=None, notices=notices, stacked=False)
+    return _Table(
+        sheet.source,
+        np.full(len(sheet.rows), None),
+        WGS84,
+        sheet.header,
+        lambda title: sheet.column(sheet.header.index(title)),
+        lambda k: f"row {sheet.numbers[k]}",
+        sheet.notation,
+    )
 
 
 def _axes(titles: Sequence[str]) -> tuple[str | None, str | None]:
@@ -154,8 +196,10 @@ def _axes(titles: Sequence[str]) -> tuple[str | None, str | None]:
 
 def _degrees(table: _Table, column: str, notices: Notices) -> Floats:
     """No degree is written in thousands, so any mark in one is the decimal mark."""
+    if isinstance(cells := table.values(column), np.ndarray):
+        return cells
     with suppress(ValueError, AttributeError):
-        return np.array([float(cell.replace(",", ".") or "nan") for cell in table.values(column)])
+        return np.array([float(cell.replace(",", ".") or "nan") for cell in cells])
     return _numbers(table, column, notices)
 
 
