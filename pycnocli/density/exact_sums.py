@@ -69,13 +69,14 @@ def make_exact(coverage: Coverage, counts: Floats, raster: Floats) -> None:
     sums = _Sums(unit, slot, share, share / np.bincount(slot, share)[slot])
     start = np.concatenate([coverage.whole_sums(raster), raster.ravel()[cells]])
 
-    values = _settled(sums, counts, start, coverage.has_whole_cell)
+    values, pool = _settled(sums, counts, start, coverage.has_whole_cell)
+    _call_back(sums, pool, counts, values, coverage.has_whole_cell)
     factors = np.divide(values[:units], start[:units], out=np.ones(units), where=start[:units] > 0)
     raster *= np.append(factors, 1.0)[coverage.owner]
     raster.ravel()[cells] = values[units:]
 
 
-def _settled(sums: _Sums, counts: Floats, start: Floats, has_whole_cell: Flags) -> Floats:
+def _settled(sums: _Sums, counts: Floats, start: Floats, has_whole_cell: Flags) -> tuple[Floats, Ints]:
     pool: Ints = np.arange(len(counts))
     alive = start[sums.slot] > 0
     # A zero unit that has had to give up a cell shares the sum of the small units in it.
@@ -89,7 +90,7 @@ def _settled(sums: _Sums, counts: Floats, start: Floats, has_whole_cell: Flags) 
     while True:
         values, unsettled = _project(sums, pool, counts, start)
         if not unsettled.any():
-            return values
+            return values, pool
         if not fair:
             start, fair = _fairest(sums, counts, start), True
         roomy = np.bincount(pool, has_whole_cell & (counts > 0))[pool] > 0
@@ -102,8 +103,42 @@ def _settled(sums: _Sums, counts: Floats, start: Floats, has_whole_cell: Flags) 
             if (merged := _merged(pool, sums, entries)).max() < pool.max():
                 break
         else:
-            return values
+            return values, pool
         pool = merged
+
+
+def _call_back(sums: _Sums, pool: Ints, counts: Floats, values: Floats, has_whole_cell: Flags) -> None:
+    """Move back into a small unit's cells, in place, whatever its pool has put of its count elsewhere.
+
+    It comes from slots whose units all share a cell with a small one, and have more in reach than they need.
+    """
+    units, covered = len(counts), np.bincount(sums.slot, sums.share)
+    spare = sum_by(sums.unit, (covered * values)[sums.slot]) - counts
+    small = ~has_whole_cell | ((values[:units] == 0) & (counts > 0))
+    strayed = np.flatnonzero(small & (spare < -10 * CLOSE_ENOUGH * counts) & (spare > -counts))
+    if not len(strayed):
+        return
+    loose = np.bincount(sums.unit, np.isin(sums.slot, sums.slot[small[sums.unit]])) > 0
+    near = np.isin(sums.slot, sums.slot[np.isin(pool, pool[strayed])[sums.unit]])
+    near &= ~np.isin(sums.slot, sums.slot[~loose[sums.unit]])
+    unit, slot = sums.unit[near], sums.slot[near]
+    for needy in strayed:
+        own, theirs = slot[unit == needy], np.unique(slot[pool[unit] == pool[needy]])
+        theirs = np.setdiff1d(theirs, own)
+        giving, taking = np.isin(slot, theirs), np.isin(slot, own)
+        at_stake = sum_by(unit[giving], (covered * values)[slot[giving]], units)
+        # A unit that touches all the needy one's cells loses nothing by the move.
+        at_stake[np.bincount(unit[taking], minlength=units) == len(own)] = 0
+        most = np.divide(np.maximum(spare, 0), at_stake, out=np.ones(units), where=at_stake > 0)
+        shares = np.ones(len(values))
+        np.minimum.at(shares, slot[giving], most[unit[giving]])
+        offered = values[theirs] * shares[theirs]
+        if (moved := min(-spare[needy], covered[theirs] @ offered)) > 0:
+            before = values.copy()
+            values[theirs] -= offered * (moved / (covered[theirs] @ offered))
+            values[own] *= 1 + moved / (covered[own] @ values[own])
+            np.maximum(values, 0, out=values)
+            spare += sum_by(unit, (covered * (values - before))[slot], units)
 
 
 def _project(sums: _Sums, pool: Ints, counts: Floats, start: Floats) -> tuple[Floats, Flags]:

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from pycnocli.density import methods
 from tests.conftest import COUNTS, SOUTH, WEST, squares
-from tests.density.rasters import QUICK, read
+from tests.density.rasters import QUICK, box, read
 
 SMOOTH = ("flow", "tobler", "hybrid")
 
@@ -152,3 +152,11 @@ def test_a_dense_unit_digs_no_moat_and_casts_no_rays(density):
 def test_a_unit_with_no_value_pulls_at_nothing(density):
     density(shapes=squares(3), pop=[100, None, 5000], res=250)
     assert_allclose(read().values[:, :40], 1, rtol=0.02)
+
+
+def test_two_specks_in_a_zero_unit_each_keep_their_own_count(density, cli):
+    specks = [box(1.9, 1.9, 2.1, 2.1), box(7.05, 7.05, 7.95, 7.95)]
+    shapes = [*(square - shapely.union_all(specks) for square in squares(6)), *specks]
+    density(res=1000, shapes=shapes, pop=[0, *COUNTS[1:], 40, 900])
+    assert_allclose(read().sums([box(1, 1, 3, 3), box(7, 7, 8, 8)]), [40, 900], rtol=1e-6)
+    cli("verify", "map.geojson", "-c", "pop", "--density", "d.tif")

@@ -10,7 +10,7 @@ import numpy as np
 from pycnocli.cartogram.domain import Domain
 from pycnocli.density.estimate import Estimate, estimate_density
 from pycnocli.density.grids.raster_grid import RasterGrid
-from pycnocli.density.parts import estimate_part, exceeding, with_room
+from pycnocli.density.parts import covering, estimate_part, exceeding
 from pycnocli.density.passes import Passes
 from pycnocli.errors import InputError, Notices, counted, listing
 from pycnocli.kernels import Floats, Ints
@@ -49,25 +49,14 @@ class Estimator:
         self._weighting = Weighting(source, wanted, layers, notices) if wanted.weights else None
         domain, flow = Domain.around(source.borders, source.plane.walls), options.flow
         self._passes = Passes(source.borders, domain, flow.grid, flow.blur, wanted.outside == "mean")
-        self._whole: tuple[Floats, Estimated] | None = None  # the latest
+        self._waiting: dict[str, Estimated] = {}  # parts that were estimated with another of their whole
 
     def of(self, column: str) -> Estimated:
-        counts = self.source.counts[column]
         if not self.options.part_of:
-            return self._alone(column, counts)
-        name, wholes = self._whole_of(column)
-        if self._whole is None or not np.array_equal(self._whole[0], wholes, equal_nan=True):
-            self._whole = wholes, self._as_whole(name, wholes)
-        whole = self._whole[1]
-        if np.array_equal(counts, wholes, equal_nan=True):
-            return replace(whole, name=column, whole=whole)
-        part = self._part(counts, whole.estimate)
-        if len(over := exceeding(part, whole.estimate)):
-            self._notices.warn(
-                f"on cells this large {quoted(column)} cannot both keep its sums and stay below "
-                f"{quoted(name)} in {self._units(over)}; kept the sums, and a finer --res would help"
-            )
-        return Estimated(column, part, whole.weights, whole)
+            return self._alone(column, self.source.counts[column])
+        if column not in self._waiting:
+            self._waiting |= self._parts(*self._whole_of(column))
+        return self._waiting.pop(column)
 
     def _alone(self, column: str, counts: Floats) -> Estimated:
         weigh, figures = (
@@ -91,24 +80,28 @@ class Estimator:
             )
         return Estimated(column, estimate, figures)
 
-    def _as_whole(self, name: str, wholes: Floats) -> Estimated:
-        whole = self._alone(name, wholes)
-        if self.options.method == "plateau":
-            return whole
-        parts = [
-            counts
-            for column, counts in self.source.counts.items()
-            if np.array_equal(self._whole_of(column)[1], wholes, equal_nan=True)
-        ]
-        roomier = with_room(whole.estimate, parts, wholes)
-        if roomier.surface is whole.estimate.surface or not any(
-            len(exceeding(self._part(counts, whole.estimate), whole.estimate)) for counts in parts
-        ):
-            return whole
-        return replace(whole, estimate=roomier)
-
-    def _part(self, counts: Floats, whole: Estimate) -> Estimate:
-        return estimate_part(counts, whole, self.raster, self._passes, self.options.method)
+    def _parts(self, name: str, wholes: Floats) -> dict[str, Estimated]:
+        """Every column of this whole; with --pivot, others may have another. One may be the whole itself."""
+        whole, counts, method = self._alone(name, wholes), self.source.counts, self.options.method
+        columns = [each for each in counts if np.array_equal(self._whole_of(each)[1], wholes, equal_nan=True)]
+        parts: dict[str, Estimate] = {}
+        # The largest first, since the whole may give way to it, and the others must fit under that.
+        for column in sorted(columns, key=lambda each: -np.nansum(counts[each])):
+            if not np.array_equal(counts[column], wholes, equal_nan=True):
+                parts[column] = estimate_part(
+                    counts[column], whole.estimate, self.raster, self._passes, method
+                )
+                if method != "plateau":
+                    whole = replace(whole, estimate=covering(whole.estimate, list(parts.values())))
+        for column, part in parts.items():
+            if len(over := exceeding(part, whole.estimate)):
+                self._notices.warn(
+                    f"on cells this large {quoted(column)} cannot both keep its sums and stay below "
+                    f"{quoted(name)} in {self._units(over)}; kept the sums, and a finer --res would help"
+                )
+        return {
+            each: Estimated(each, parts.get(each, whole.estimate), whole.weights, whole) for each in columns
+        }
 
     def _whole_of(self, column: str) -> tuple[str, Floats]:
         whole = self.source.attribute(str(self.options.part_of), column)
