@@ -36,19 +36,32 @@ SLICES_PER_THREAD = 4
 _pool: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("pool", default=None)
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, *, fuse: bool = False) -> F:
     """Compile on first use, and cache on disk wherever a cache folder can be written."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    dispatcher = numba.njit(**options)(function)
+    dispatcher = numba.njit(nogil=True, **_flags(fuse))(function)
     keep_on_disk(dispatcher)
     return cast(F, dispatcher)
 
 
-def helper(function: F) -> F:
+def helper(function: F, *, fuse: bool = False) -> F:
     """A small function that only kernels call, and that is compiled into them."""
     # Only the private _nrt stops numba from counting references to each array at each call.
-    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return cast(F, numba.njit(error_model="numpy", forceinline=True, **options)(function))
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "forceinline": True, "_nrt": False}
+    return cast(F, numba.njit(**options, **_flags(fuse))(function))
+
+
+def fused(function: F) -> F:
+    """A kernel in which a * b + c may be one instruction, rounded once. Not for exact predicates."""
+    return kernel(function, fuse=True)
+
+
+def fused_helper(function: F) -> F:
+    return helper(function, fuse=True)
+
+
+def _flags(fuse: bool) -> dict[str, Any]:
+    """Left unset, fastmath would be inherited from whichever caller is compiled first."""
+    return {"error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": {"contract"} if fuse else False}
 
 
 def sum_by(groups: Ints, values: Floats, size: int = 0) -> Floats:
