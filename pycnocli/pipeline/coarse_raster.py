@@ -36,7 +36,7 @@ def warn_of_coarse_cells(source: Source, res: float, notices: Notices) -> None:
     remote = part_units(borders)[np.unique(group, return_index=True)[1][1:]]
     names = listing(map(source.label, dict.fromkeys(remote.tolist())), 3)
     notices.warn(
-        f"remote land, of {names}, makes the raster's "
-        f"cells {res:,.0f} m wide; for the main land's own {finer:,.0f} m give --res {finer:g}{window}, "
+        f"the raster's cells are {res:,.0f} m wide because of remote land in {names}; "
+        f"for the main land's own {finer:,.0f} m give --res {finer:g}{window}, "
         "or leave the remote units out with --where"
     )

@@ -8,9 +8,9 @@ import numpy as np
 import shapely
 
 from pycnocli.cartogram.insets.groups import Group
-from pycnocli.cartogram.insets.lands import largest_parts, without_islands
+from pycnocli.cartogram.insets.lands import largest_parts, part_units, without_islands
 from pycnocli.cartogram.insets.remote import remote_groups
-from pycnocli.errors import InputError, Notices
+from pycnocli.errors import InputError, Notices, listing
 from pycnocli.kernels import Floats, Ints
 from pycnocli.options.publish import InsetOptions
 from pycnocli.pipeline.source import Source
@@ -47,6 +47,19 @@ def groups_of(source: Source, areas: Floats, options: InsetOptions) -> list[Grou
         return [whole_map(source)]
     order = np.argsort(-np.bincount(member, areas), kind="stable")
     return [_placed(source, names[k], np.flatnonzero(member == k), options.drop_islands) for k in order]
+
+
+def warn_of_remote_parts(source: Source, options: InsetOptions, notices: Notices) -> None:
+    """--insets moves whole units, which may not be what it was given for."""
+    if not options.insets:
+        return
+    borders = kept_land(source, options).borders
+    group, unit = remote_groups(borders, source.plane), part_units(borders)
+    if len(spread := np.unique(unit[group != group[largest_parts(borders)][unit]])):
+        notices.warn(
+            f"--insets does not split a unit, so the remote parts of {listing(map(source.label, spread), 3)} "
+            "stay far from the rest; give --drop-islands, or make those parts features of their own"
+        )
 
 
 def group_name(source: Source, units: Ints, parts: Ints) -> str:

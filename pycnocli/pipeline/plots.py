@@ -11,6 +11,7 @@ import numpy as np
 
 from pycnocli.cartogram.insets.lands import part_areas, part_units
 from pycnocli.cartogram.insets.origins import with_origins
+from pycnocli.cartogram.insets.remote import remote_groups
 from pycnocli.errors import Notices, listing
 from pycnocli.kernels import Ints
 from pycnocli.options import Options
@@ -19,7 +20,7 @@ from pycnocli.pipeline.compute import Outcome
 from pycnocli.pipeline.insets import group_name
 from pycnocli.pipeline.source import Source
 from pycnocli.plots.atlas.plates import cartogram_plate, true_plate
-from pycnocli.plots.atlas.regions import LEFT_OUT, Regions
+from pycnocli.plots.atlas.regions import LEFT_OUT, MAIN, Regions
 from pycnocli.plots.density_image import DensityImage
 from pycnocli.plots.maps import draw_maps
 from pycnocli.plots.page import Picture
@@ -48,14 +49,16 @@ class Plots:
         return web_page(self._subject, [self._series(column, moving=True) for column in self.outcomes])
 
     def steps(self, column: str, cartogram: Cartogram, path: str) -> bytes:
+        group = cartogram.groups[0].group
         solution = Solution(
             column=self.options.plot.title or column,
             stages=cartogram.stages,
-            cartogram=cartogram.drawn,
+            cartogram=cartogram.groups[0].borders,
             max_area_error=cartogram.max_area_error,
             cells=self.options.flow.grid,
             metres=cartogram.plane.metres,
-            group=cartogram.groups[0].group.name if len(cartogram.groups) > 1 else None,
+            main_land=remote_groups(group.borders, group.plane) == MAIN,
+            group=group.name if len(cartogram.groups) > 1 else None,
         )
         return self._content(draw_steps(solution, _form(path)), path)
 

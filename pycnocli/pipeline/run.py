@@ -15,6 +15,7 @@ from pycnocli.kernels import threads
 from pycnocli.options import Options
 from pycnocli.pipeline.compute import Outcome, Wanted, compute, failures
 from pycnocli.pipeline.density import write_densities
+from pycnocli.pipeline.insets import warn_of_remote_parts
 from pycnocli.pipeline.progress import Progress
 from pycnocli.pipeline.report import Report, make_report
 from pycnocli.pipeline.save_cartogram import write_cartogram
@@ -37,6 +38,7 @@ def run_job(job: Job, notices: Notices, progress: Progress) -> Report:
         if options.input.pivot:
             job = job.pivoted(source.counts)
             outputs.check_writable(job.paths(), job.inputs())
+        warn_of_remote_parts(source, options.cartogram, notices)
         try:
             outcomes = compute(source, _wanted(job), _for_formats(job, source), notices, progress)
             missed = failures(outcomes)

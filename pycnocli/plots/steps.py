@@ -14,7 +14,7 @@ from pycnocli.borders.grid import Bounds
 from pycnocli.cartogram.flow.passes import Residual, residual
 from pycnocli.cartogram.state import Stage, State
 from pycnocli.errors import counted
-from pycnocli.kernels import Floats
+from pycnocli.kernels import Flags, Floats
 from pycnocli.plots import legends
 from pycnocli.plots.atlas.plates import enclosing
 from pycnocli.plots.atlas.regions import main_bounds
@@ -57,6 +57,7 @@ class Solution:
     max_area_error: float
     cells: int  # on the long side of the flow grid
     metres: float  # in one unit of the plane
+    main_land: Flags  # of the polygons of the stages; the rest is remote, and not shown
     group: str | None  # with insets, the stages are those of the largest group alone
 
 
@@ -65,7 +66,7 @@ def draw_steps(solution: Solution, form: str) -> Picture:
     shown = chosen_passes(solution.stages)
     result = solution.stages[-1].state.borders if solution.stages else solution.cartogram
     maps = [result, *(solution.stages[index].before for index in shown)]
-    view = enclosing([main_bounds(borders) for borders in maps], PADDING)
+    view = enclosing([main_bounds(borders, solution.main_land) for borders in maps], PADDING)
     if solution.stages:
         view = _within(view, solution.stages[0].state.domain.bounds)
     across = 2 if shown and aspect(view) < WORLD else 1

@@ -33,7 +33,7 @@ def lay_out(
     extent = float(np.ptp(groups[0], axis=0).max())
     margin = GAP * extent / 2
     taken = _hull(groups[0], margin)
-    hulls = [_frame(xy, margin, extent) for xy in groups[1:]]
+    hulls = [frame_around(xy, extent) for xy in groups[1:]]
     middle = shapely.get_coordinates(taken.centroid)[0]
     shifts, frames = np.zeros((len(groups), 2)), []
     for number, hull in enumerate(hulls, 1):
@@ -66,8 +66,9 @@ def _hull(xy: Floats, margin: float) -> shapely.Polygon:
     return shapely.linestrings(xy).convex_hull.buffer(margin, quad_segs=2)
 
 
-def _frame(xy: Floats, margin: float, extent: float) -> shapely.Polygon:
-    low, high = xy.min(axis=0), xy.max(axis=0)
+def frame_around(xy: Floats, extent: float) -> shapely.Polygon:
+    """`extent` is that of the largest group."""
+    low, high, margin = xy.min(axis=0), xy.max(axis=0), GAP * extent / 2
     if (high - low).max() > SMALL * extent:
         return _hull(xy, margin)
     half = np.maximum((high - low) / 2 + margin, np.multiply(LEAST_FRAME, extent / 2))

@@ -15,6 +15,7 @@ LEAST_WIDTHS = (0.19, 0.17, 0.155, 0.14)  # of a frame, for its name: the first 
 HEIGHT, GREATEST = 0.12, (0.3, 0.19)  # of the land in a frame; and the most that a large land may take
 PADDING, GAP, CAPTION = 0.012, 0.012, 0.065  # within a frame, between two, and under each for its name
 OVERHANG = 1.5  # a single row may be so wide, rather than leave a frame alone in a second
+WORTH_CROSSING = 0.1  # the height saved for which the strip leaves its usual corner, the left, for the right
 ZOOMS = np.array([1, 1.5, 2, 3, 4, 5, 7])  # times a power of ten
 LEAST_ZOOM = 1.5  # that is worth a change of scale
 
@@ -53,7 +54,10 @@ def strip(main: Floats, sizes: Floats, names: list[str], one_scale: bool) -> lis
 
     left = (west + east - full) / 2
     spare = full - boxes[:, 2].max()
-    left = max((left, left + spare), key=top) if spare > 0 else left + spare / 2
+    if spare < 0:
+        left += spare / 2
+    elif top(left + spare) - top(left) > WORTH_CROSSING * full:
+        left += spare
     corners = (boxes + (left, top(left)) * 2)[:, [0, 1, 2, 1, 2, 3, 0, 3, 0, 1]].reshape(-1, 5, 2)
     return [Frame(*each, CAPTION * full) for each in zip(names, corners, zooms.tolist(), strict=True)]
 

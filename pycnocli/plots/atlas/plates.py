@@ -12,7 +12,7 @@ from pycnocli.borders.arcs import Borders
 from pycnocli.borders.grid import Bounds
 from pycnocli.cartogram.insets.groups import SolvedGroup
 from pycnocli.cartogram.insets.lands import arc_parts, joined, with_lands
-from pycnocli.cartogram.insets.layout import CAPTION
+from pycnocli.cartogram.insets.layout import CAPTION, frame_around
 from pycnocli.kernels import Floats, Ints
 from pycnocli.plane.equal_earth import LONGEST_EDGE, carried
 from pycnocli.plane.plane import Plane, reproject
@@ -108,10 +108,17 @@ def cartogram_plate(groups: Sequence[SolvedGroup], regions: Regions, true: Plate
         borders.moved(metres * (borders.xy * solved.scale + solved.shift))
         for borders, solved in zip(maps, in_order, strict=True)
     ]
-    caption = metres * CAPTION * groups[0].borders.extent * groups[0].scale
+    extent = metres * groups[0].borders.extent * groups[0].scale
+    # The solver's own frames also hold the islets that are left out here.
     frames = [
-        Frame(each.group.name, metres * shapely.get_coordinates(each.frame), 1.0, caption)
-        for each in groups[1:]
+        Frame(
+            solved.group.name,
+            shapely.get_coordinates(frame_around(borders.xy, extent)),
+            1.0,
+            CAPTION * extent,
+        )
+        for borders, solved in zip(maps, in_order, strict=True)
+        if solved is not groups[0]
     ]
     return Plate(joined(maps, [solved.group.units for solved in in_order]), frames, [], traced)
 

@@ -61,10 +61,10 @@ class Regions:
         return self.region[shapely.STRtree(shapely.get_parts(self.borders.shapes())).nearest(points)][land]
 
 
-def main_bounds(borders: Borders) -> Floats:
-    """The bounds of a map, less its outlying islets."""
-    boxes = shapely.bounds(shapely.get_parts(borders.shapes()))
-    return _around(boxes[_in_view(boxes, _matter(borders), lands(borders))]).ravel()
+def main_bounds(borders: Borders, parts: Flags | slice = slice(None)) -> Floats:
+    """The bounds of some polygons of a map, less the outlying islets among them."""
+    boxes = shapely.bounds(shapely.get_parts(borders.shapes()))[parts]
+    return _around(boxes[_in_view(boxes, _matter(borders)[parts], lands(borders)[parts])]).ravel()
 
 
 def _matter(borders: Borders) -> Flags:

@@ -89,6 +89,14 @@ def test_insets_fill_the_figure_at_one_scale(cli, write_map):
     cli("verify", "map.geojson", "-c", "pop", "--cartogram", "out.geojson", "--report", "r.json")
 
 
+def test_a_remote_part_of_a_unit_stays_and_is_named(cli, write_map):
+    shapes = squares(6)
+    shapes[0] |= islet(WEST - 500_000, SOUTH, 1000)
+    write_map(shapes=shapes)
+    assert "remote parts of A (feature 1)" in run(cli, "out.geojson", "--insets").stderr
+    assert "Warning" not in run(cli, "out.geojson", "--insets", "--drop-islands", 2).stderr
+
+
 def test_a_compact_map_is_left_as_it_is(cli, write_map):
     write_map(crs=None)
     run(cli, "plain.geojson")
