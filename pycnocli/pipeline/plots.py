@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pycnocli.cartogram.elastic.globe import Globe
 from pycnocli.cartogram.insets.lands import part_areas, part_units
 from pycnocli.cartogram.insets.origins import with_origins
 from pycnocli.cartogram.insets.remote import remote_groups
@@ -50,6 +51,7 @@ class Plots:
 
     def steps(self, column: str, cartogram: Cartogram, path: str) -> bytes:
         group = cartogram.groups[0].group
+        globe = Globe.of(group.plane, group.borders.extent)
         solution = Solution(
             column=self.options.plot.title or column,
             stages=cartogram.stages,
@@ -58,6 +60,7 @@ class Plots:
             cells=self.options.flow.grid,
             metres=cartogram.plane.metres,
             main_land=remote_groups(group.borders, group.plane) == MAIN,
+            world=globe.view if globe else None,
             group=group.name if len(cartogram.groups) > 1 else None,
         )
         return self._content(draw_steps(solution, _form(path)), path)

@@ -47,7 +47,8 @@ def run_job(job: Job, notices: Notices, progress: Progress) -> Report:
         if not missed:
             progress.phase("writing", 0.85)
             _write(job, source, outcomes, title, outputs, notices)
-        report = make_report(source, outcomes, options, notices, time.perf_counter() - started)
+        seconds = time.perf_counter() - started
+        report = make_report(source, outcomes, options, notices, seconds, shapes=bool(targets.report))
         if targets.report:
             outputs.stage(targets.report).write_text(json.dumps(report, indent=2) + "\n", encoding="ascii")
     if missed:

@@ -15,6 +15,9 @@ from pycnocli.cartogram.flow.passes import Residual, residual
 from pycnocli.cartogram.state import Stage, State
 from pycnocli.errors import counted
 from pycnocli.kernels import Flags, Floats
+from pycnocli.plane.cylindrical import EqualEarth
+from pycnocli.plane.densify import shortened
+from pycnocli.plane.equal_earth import LONGEST_EDGE
 from pycnocli.plots import legends
 from pycnocli.plots.atlas.plates import enclosing
 from pycnocli.plots.atlas.regions import main_bounds
@@ -45,6 +48,8 @@ GAP = 6.0  # between the maps of a pair
 LEVEL = DIVERGING[SHADES // 2]
 FACTOR_FROM = 10.0  # a larger error reads better as a factor than as a percentage
 LEAST_ERROR = 1e-9  # on the chart
+MARKS = {"flow": "● flow pass", "elastic": "◆ relaxation", "newton": "○ Newton step"}
+DIAMOND = 3.2 * np.array([(1, 0), (0, 1), (-1, 0), (0, -1), (1, 0)])
 
 
 @dataclass(frozen=True)
@@ -58,16 +63,23 @@ class Solution:
     cells: int  # on the long side of the flow grid
     metres: float  # in one unit of the plane
     main_land: Flags  # of the polygons of the stages; the rest is remote, and not shown
+    world: EqualEarth | None  # in which a world is shown, and its drafts were made
     group: str | None  # with insets, the stages are those of the largest group alone
+
+    def seen(self, borders: Borders, is_draft: bool = False) -> Borders:
+        if self.world is None or is_draft:
+            return borders
+        borders = shortened(borders, LONGEST_EDGE * borders.extent)
+        return borders.moved(self.world.forward(borders.xy))
 
 
 def draw_steps(solution: Solution, form: str) -> Picture:
     """`form` is png, svg or pdf."""
     shown = chosen_passes(solution.stages)
-    result = solution.stages[-1].state.borders if solution.stages else solution.cartogram
-    maps = [result, *(solution.stages[index].before for index in shown)]
+    result = solution.seen(solution.cartogram)
+    maps = [result, *(solution.seen(solution.stages[k].before, solution.stages[k].is_draft) for k in shown)]
     view = enclosing([main_bounds(borders, solution.main_land) for borders in maps], PADDING)
-    if solution.stages:
+    if solution.stages and not solution.world:
         view = _within(view, solution.stages[0].state.domain.bounds)
     across = 2 if shown and aspect(view) < WORLD else 1
     full = WIDTH - 2 * MARGIN if shown else 0.7 * WIDTH
@@ -115,13 +127,15 @@ def _halves(box: Box) -> tuple[Box, Box]:
 
 
 def _pass(page: Page, box: Box, view: Bounds, solution: Solution, index: int) -> None:
-    state, blur = _before(solution.stages[index]), solution.stages[index].blur or 0.0
+    stage = solution.stages[index]
+    state, blur, borders = _before(stage), stage.blur or 0.0, solution.seen(stage.before, stage.is_draft)
+    to_plane = solution.world.inverse if solution.world and not stage.is_draft else np.asarray
     scale = residual_scale(state.ratios, state.borders.areas)
-    sharp, blurred = (Panel(page, half, state.borders, view) for half in _halves(box))
+    sharp, blurred = (Panel(page, half, borders, view) for half in _halves(box))
     page.shape(sharp.box.outline, facecolor=LEVEL)
     sharp.fill(scale.colours(state.ratios))
     found = residual(state, solution.cells, blur)
-    page.image(scale.colours(blurred.sample(lambda xy: _blurred_ratios(found, xy))), blurred.box)
+    page.image(scale.colours(blurred.sample(lambda xy: _blurred_ratios(found, to_plane(xy)))), blurred.box)
     _finish(sharp, "before the blur")
     _finish(blurred, "after the blur")
     km = blur * state.domain.extent / solution.cells * solution.metres / 1000
@@ -175,11 +189,16 @@ def _chart(page: Page, box: Box, stages: Sequence[Stage]) -> None:
     x, y = np.linspace(left, right, len(errors)), np.interp(powers, (low, high), (box.bottom, box.top))
     page.line(np.column_stack([x, y]), width=0.8)
     for stage, centre in zip(stages, zip(x[1:], y[1:], strict=True), strict=True):
-        fill = "white" if stage.blur is None else INK
-        page.shape(Path.circle(centre, 1.8), facecolor=fill, edgecolor=INK, linewidth=0.6)
+        mark = (
+            Path(np.add(centre, DIAMOND), closed=True)
+            if stage.kind == "elastic"
+            else Path.circle(centre, 1.8)
+        )
+        page.shape(mark, facecolor="white" if stage.kind == "newton" else INK, edgecolor=INK, linewidth=0.6)
     middle = (left + right) / 2
     page.text(middle, box.bottom + 3 + NOTE, "worst area error, step by step", color=MUTED, ha="center")
-    page.text(middle, box.bottom + 19 + NOTE, "● flow pass    ○ Newton step", ha="center")
+    marks = (mark for kind, mark in MARKS.items() if any(stage.kind == kind for stage in stages))
+    page.text(box.right, box.bottom + 19 + NOTE, "   ".join(marks), 7.5, ha="right")
 
 
 def _share(error: float) -> str:

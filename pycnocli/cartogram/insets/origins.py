@@ -15,9 +15,10 @@ def with_origins(solved: SolvedGroup) -> SolvedGroup:
     """The group must have kept its stages. Between two of them, vertices are only added along edges."""
     if solved.origins is not None:
         return solved
-    borders = solved.stages[0].before if solved.stages else solved.borders
+    stages = [stage for stage in solved.stages if not stage.is_draft]
+    borders = stages[0].before if stages else solved.borders
     origins = borders.xy
-    for stage in solved.stages:
+    for stage in stages:
         if len(stage.before.xy) != len(borders.xy):
             origins = at_places(places(stage.before), places(borders), origins)
         borders = stage.state.borders
