@@ -39,13 +39,13 @@ def key_text(value: Any) -> str | None:
 
 
 def keys_of(values: Iterable[Any], pattern: str | None = None) -> list[str | None]:
-    """Cells as keys. Where `pattern` matches one, its first group is the key."""
-    keys = list(map(key_text, values))
-    if pattern is None:
-        return keys
-    matches = {key: re.search(pattern, key.strip()) for key in set(keys) if key}
-    groups = {key: match[1] for key, match in matches.items() if match and key_text(match[1])}
-    return [key and groups.get(key, key) for key in keys]
+    """Cells as keys, less the spaces around them. Where `pattern` matches one, its first group is the key."""
+    texts = list(map(key_text, values))
+    keys = {text: unicodedata.normalize("NFC", text.strip()) for text in set(texts) if text}
+    for text, key in keys.items() if pattern else ():
+        if (match := re.search(str(pattern), key)) and key_text(match[1]):
+            keys[text] = match[1].strip()
+    return [text and keys[text] for text in texts]
 
 
 def places(keys: Iterable[str | None]) -> dict[str, list[int]]:

@@ -44,6 +44,11 @@ def test_rows_are_summed_unless_one_has_no_value(path):
         join(path, content, sum_rows=True)
 
 
+def test_stray_spaces_do_not_split_the_rows_of_a_key(path):
+    content = "name,pop\nZürich ,1\nZu\u0308rich,2\n\u00a0Zürich,4\nGenève,8\nBern,9"
+    assert join(path, content, "name", sum_rows=True)[0].values("pop") == [7, 8, 9]
+
+
 def test_summing_a_total_with_its_parts_is_warned_of(path):
     content = LONG.replace(",T,", ",X,")
     assert "sex = 'X'" in join(path, content, table_where="year = 2020", sum_rows=True)[1]
