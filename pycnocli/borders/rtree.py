@@ -14,6 +14,7 @@ from pycnocli.borders.arcs import offsets
 from pycnocli.kernels import Floats, Ints, in_slices, kernel
 
 HILBERT_BITS = 24  # tells apart centres a ten-millionth of the map from each other
+CHUNK = 512  # points whose keys are worked out together, in the fastest cache
 
 
 @dataclass(frozen=True)
@@ -23,12 +24,7 @@ class RTree:
 
     @classmethod
     def of(cls, boxes: Floats) -> RTree:
-        x, y = boxes[:, 0] + boxes[:, 2], boxes[:, 1] + boxes[:, 3]
-        keys = np.zeros(len(boxes), np.int64)
-        if len(boxes):
-            scale = (2**HILBERT_BITS - 1) / (max(np.ptp(x), np.ptp(y)) or 1)
-            _hilbert(((x - x.min()) * scale).astype(np.int64), ((y - y.min()) * scale).astype(np.int64), keys)
-        order = np.argsort(keys, kind="stable")
+        order = hilbert_order(boxes[:, 0] + boxes[:, 2], boxes[:, 1] + boxes[:, 3])
         nodes = np.empty((2 << max(len(boxes) - 1, 1).bit_length(), 4))
         _pack(boxes, order, nodes)
         return cls(nodes, order)
@@ -45,6 +41,15 @@ class RTree:
 
         found = np.concatenate(in_slices(search, len(queries)))
         return offsets(counts), found
+
+
+def hilbert_order(x: Floats, y: Floats) -> Ints:
+    """The points in the order of a Hilbert curve, which keeps neighbours together."""
+    keys = np.zeros(len(x), np.int64)
+    if len(x):
+        scale = (2**HILBERT_BITS - 1) / (max(np.ptp(x), np.ptp(y)) or 1)
+        _hilbert(((x - x.min()) * scale).astype(np.int64), ((y - y.min()) * scale).astype(np.int64), keys)
+    return np.argsort(keys, kind="stable")
 
 
 def boxes_around(xy: Floats, first: Ints, last: Ints, margin: float = 0.0) -> Floats:
@@ -71,14 +76,15 @@ def _enclose(xy: Floats, first: Ints, last: Ints, margin: float, boxes: Floats) 
 
 @kernel
 def _hilbert(columns: Ints, rows: Ints, keys: Ints) -> None:
-    for bit in range(HILBERT_BITS - 1, -1, -1):
-        for k in range(len(keys)):
-            x, y = columns[k], rows[k]
-            right, up = (x >> bit) & 1, (y >> bit) & 1
-            keys[k] = 4 * keys[k] + ((3 * right) ^ up)
-            # In the lower quadrants the curve is transposed, and in the right one also reversed.
-            flip, swap = -(right & ~up), (x ^ y) & (up - 1)
-            columns[k], rows[k] = x ^ flip ^ swap, y ^ flip ^ swap
+    for start in range(0, len(keys), CHUNK):
+        for bit in range(HILBERT_BITS - 1, -1, -1):
+            for k in range(np.uint64(start), np.uint64(min(start + CHUNK, len(keys)))):
+                x, y = columns[k], rows[k]
+                right, up = (x >> bit) & 1, (y >> bit) & 1
+                keys[k] = 4 * keys[k] + ((3 * right) ^ up)
+                # In the lower quadrants the curve is transposed, and in the right one also reversed.
+                flip, swap = -(right & ~up), (x ^ y) & (up - 1)
+                columns[k], rows[k] = x ^ flip ^ swap, y ^ flip ^ swap
 
 
 @kernel

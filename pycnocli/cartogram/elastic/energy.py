@@ -28,7 +28,7 @@ UPPER = np.array(np.triu_indices(6))  # the entries of a triangle's Hessian
 @dataclass(frozen=True)
 class Material:
     triangles: Ints
-    frames: Floats  # see `Mesh.tables`
+    frames: Floats  # see `Quadtree.frames`
     stiffness: Floats  # a row for each triangle: against shear and turning, against uneven growth, and p
     growth: Floats  # the logarithm of what is wanted
 

@@ -44,14 +44,10 @@ class Mesh:
 
     @cached_property
     def tables(self) -> tuple[Floats, Ints, Ints, Ints, Floats, Floats]:
-        """What the kernels need. A triangle's frame is its first node and the gradients of the other two."""
+        """What the kernels need."""
         tree, roots = self.tree, self.tree.roots
-        origin, one, other = tree.nodes[tree.triangles.T]
-        one, other = one - origin, other - origin
-        gradients = np.column_stack([other[:, 1], -other[:, 0], -one[:, 1], one[:, 0]])
-        frames = np.hstack([origin, gradients / cross(one, other)[:, None]])
         grid = np.array([roots.x, roots.y, 1 / roots.dx, 1 / roots.dy, roots.columns, roots.rows])
-        return grid, tree.children, tree.octants, tree.triangles, frames, self.radii
+        return grid, tree.children, tree.octants, tree.triangles, tree.frames, self.radii
 
 
 @dataclass(frozen=True)
@@ -62,10 +58,18 @@ class MeshMap:
     images: Floats  # of the nodes
 
     def forward(self, xy: Floats) -> Floats:
-        return self._evaluate(xy, 0)[0]
+        return self._evaluate(xy, 0, 0)[0]
 
     def linearised(self, xy: Floats) -> tuple[Floats, Floats]:
-        return self._evaluate(xy, len(xy))
+        return self._evaluate(xy, len(xy), 0)[:2]
+
+    def soundness(self, xy: Floats) -> Floats:
+        """How far the map is from folding near each point.
+
+        Its determinant is the mean of a term for each tap. This is the least of those over the mean: 1 where
+        the map is linear, and below 0 where some taps work against the others.
+        """
+        return self._evaluate(xy, len(xy), len(xy))[2]
 
     def rough_inverse(self, xy: Floats) -> Floats:
         """The inverse of the map without its smoothing."""
@@ -85,19 +89,12 @@ class MeshMap:
         corners = self.images[self.mesh.tree.triangles]
         return RTree.of(np.hstack([corners.min(axis=1), corners.max(axis=1)]))
 
-    def _evaluate(self, xy: Floats, jacobians: int) -> tuple[Floats, Floats]:
-        images, jacobian = np.empty((len(xy), 2)), np.empty((jacobians, 4))
+    def _evaluate(self, xy: Floats, jacobians: int, soundnesses: int) -> tuple[Floats, Floats, Floats]:
+        results = np.empty((len(xy), 2)), np.empty((jacobians, 4)), np.empty(soundnesses)
         in_slices(
-            _smoothed,
-            len(xy),
-            *self.mesh.tables,
-            TAPS,
-            self.images,
-            np.ascontiguousarray(xy),
-            images,
-            jacobian,
+            _smoothed, len(xy), *self.mesh.tables, TAPS, self.images, np.ascontiguousarray(xy), *results
         )
-        return images, jacobian
+        return results
 
 
 @helper
@@ -133,8 +130,10 @@ def _corners(values: Floats, triangles: Ints, k: int) -> tuple[float, float, flo
 def _smoothed(
     start: int, stop: int, grid: Floats, children: Ints, octants: Ints, triangles: Ints, frames: Floats,
     radii: Floats, taps: Floats, nodes: Floats, xy: Floats, images: Floats, jacobian: Floats,
+    soundness: Floats,
 ) -> None:  # fmt: skip
     xs, ys, share = nodes[:, 0], nodes[:, 1], 1 / len(taps)
+    terms = np.empty((len(taps), 4))
     for point in range(start, stop):
         x, y = xy[point, 0], xy[point, 1]
         k, p, q = _locate(grid, children, octants, frames, x, y)
@@ -153,11 +152,19 @@ def _smoothed(
                 a, b = u1 * frames[k, 2] + u2 * frames[k, 4], u1 * frames[k, 3] + u2 * frames[k, 5]
                 c, d = v1 * frames[k, 2] + v2 * frames[k, 4], v1 * frames[k, 3] + v2 * frames[k, 5]
                 du, dv = a * tx + b * ty, c * tx + d * ty
-                ux, uy, vx, vy = ux + a + du * rx, uy + b + du * ry, vx + c + dv * rx, vy + d + dv * ry
+                a, b, c, d = a + du * rx, b + du * ry, c + dv * rx, d + dv * ry
+                ux, uy, vx, vy = ux + a, uy + b, vx + c, vy + d
+                terms[tap, 0], terms[tap, 1], terms[tap, 2], terms[tap, 3] = a, b, c, d
         images[point, 0], images[point, 1] = base_x + u * share, base_y + v * share
         if len(jacobian):
             jacobian[point, 0], jacobian[point, 1] = ux * share, uy * share
             jacobian[point, 2], jacobian[point, 3] = vx * share, vy * share
+        if len(soundness):
+            least, det = np.inf, (ux * vy - uy * vx) * share
+            for tap in range(len(taps)):
+                mixed = terms[tap, 0] * vy + terms[tap, 3] * ux - terms[tap, 1] * vx - terms[tap, 2] * uy
+                least = min(least, mixed / 2)
+            soundness[point] = least / det if det > 0 else -np.inf
 
 
 @kernel

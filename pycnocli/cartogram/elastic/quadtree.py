@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pycnocli.borders.arcs import cross
 from pycnocli.borders.grid import Grid
 from pycnocli.kernels import Flags, Floats, Ints
 
@@ -101,6 +102,14 @@ class Quadtree:
         following = rings[leaf, (place + 1) % 8]
         following = np.where(following < 0, rings[leaf, (place + 2) % 8], following)
         return np.column_stack([leaf, rings[leaf, place], following])
+
+    @cached_property
+    def frames(self) -> Floats:
+        """For each triangle: its first node, and the gradients of the weights of the other two."""
+        origin, one, other = self.nodes[self.triangles.T]
+        one, other = one - origin, other - origin
+        gradients = np.column_stack([other[:, 1], -other[:, 0], -one[:, 1], one[:, 0]])
+        return np.hstack([origin, gradients / cross(one, other)[:, None]])
 
     @cached_property
     def octants(self) -> Ints:

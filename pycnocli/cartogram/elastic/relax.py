@@ -57,7 +57,7 @@ class Relaxation:
         self._samples = Samples.of(mesh, outline.xy)
         self._stiffness = Stiffness.of(tree, outline, self._samples.triangle, weights)
         self._material = Material(
-            tree.triangles, mesh.tables[4], self._stiffness.table, np.zeros(len(tree.triangles))
+            tree.triangles, tree.frames, self._stiffness.table, np.zeros(len(tree.triangles))
         )
         self._cluster, cells = _clusters(outline, tree.sides[tree.triangles[self._samples.triangle, 0]])
         self._weights = sum_by(self._cluster, weights)

@@ -87,7 +87,7 @@ def _followed(state: State, mesh_map: MeshMap, view: EqualEarth | None) -> Stage
         if not len(done.stuck):
             return state.stage(step, done, "elastic")
         spots = done.before.xy[done.stuck]  # at a fold that was too small to find
-        mesh_map = unsmoothed(mesh_map, view.forward(spots) if view else spots)
+        mesh_map = unsmoothed(mesh_map, mesh_map.mesh.stencils(view.forward(spots) if view else spots)[2])
     return None
 
 

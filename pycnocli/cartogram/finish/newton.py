@@ -23,6 +23,7 @@ DIVERGENCE = (-0.7, 1.3)  # of one field at its centre; −1 would press a thin 
 # Times the largest change wanted nearby: forbids strong fields that nearly cancel, while that matters.
 DAMPING = 0.5
 LEAST_DAMPING = 1e-6  # keeps the matrix regular when the units fill the whole domain
+SPACING = 0.3  # of a unit's width: vertices this close count as one in the matrix, which need not be exact
 LEAST_STRETCH = 0.2  # in any direction: above 0 a step is one-to-one, and the rest is for safety
 HARMLESS = 0.02  # a strength too small for its stretch to need testing
 # It is tested at two places by each segment, and at more where those are squeezed this much.
@@ -95,13 +96,14 @@ def _strengths(state: State, fields: Fields, units: Ints) -> Floats:
     from scipy.sparse.linalg import splu
 
     areas, wanted = state.borders.areas[units], np.clip(state.ratios[units] - 1, *CHANGE)
-    row, column, rate = fields.area_rates(state.borders, units)
-    rate = rate / areas[row]
+    spacing = state.borders.by_arc(SPACING * state.borders.widths)
+    row, column, rate = fields.area_rates(state.borders, units, spacing)
+    rates = sparse.csc_array((rate / areas[row], (row, column)), (len(units),) * 2)
+    reaches = np.diff(rates.indptr) > 0
     nearby = np.zeros(len(units))
-    np.maximum.at(nearby, column, np.abs(wanted[row]))
+    nearby[reaches] = np.maximum.reduceat(np.abs(wanted)[rates.indices], rates.indptr[:-1][reaches])
     damping = DAMPING * nearby + LEAST_DAMPING
-    own = np.maximum(np.bincount(column, rate * (row == column), len(units)), 1e-3)
-    matrix = sparse.csc_array((rate, (row, column)), (len(units),) * 2) + sparse.diags_array(damping * own)
+    matrix = rates + sparse.diags_array(damping * np.maximum(rates.diagonal(), 1e-3))
     strength = splu(matrix.tocsc()).solve(wanted * (1 + damping))
     divergence = 2 * np.pi / (1 + np.pi * (fields.softness * fields.reach) ** 2 / areas)
     return np.clip(strength * divergence, *DIVERGENCE) / divergence
