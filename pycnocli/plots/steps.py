@@ -67,7 +67,9 @@ class Solution:
     group: str | None  # with insets, the stages are those of the largest group alone
 
     def seen(self, borders: Borders, is_draft: bool = False) -> Borders:
-        if self.world is None or is_draft:
+        if is_draft:  # its islets may have shrunk to a point, and a ring needs three edges
+            return borders.divided(np.where(np.diff(borders.arc_start) < 4, 3, 1)[borders.arc])
+        if self.world is None:
             return borders
         borders = shortened(borders, LONGEST_EDGE * borders.extent)
         return borders.moved(self.world.forward(borders.xy))
@@ -129,13 +131,13 @@ def _halves(box: Box) -> tuple[Box, Box]:
 def _pass(page: Page, box: Box, view: Bounds, solution: Solution, index: int) -> None:
     stage = solution.stages[index]
     state, blur, borders = _before(stage), stage.blur or 0.0, solution.seen(stage.before, stage.is_draft)
-    to_plane = solution.world.inverse if solution.world and not stage.is_draft else np.asarray
+    world = None if stage.is_draft else solution.world
     scale = residual_scale(state.ratios, state.borders.areas)
     sharp, blurred = (Panel(page, half, borders, view) for half in _halves(box))
     page.shape(sharp.box.outline, facecolor=LEVEL)
     sharp.fill(scale.colours(state.ratios))
     found = residual(state, solution.cells, blur)
-    page.image(scale.colours(blurred.sample(lambda xy: _blurred_ratios(found, to_plane(xy)))), blurred.box)
+    page.image(scale.colours(blurred.sample(lambda xy: _blurred_ratios(found, xy, world))), blurred.box)
     _finish(sharp, "before the blur")
     _finish(blurred, "after the blur")
     km = blur * state.domain.extent / solution.cells * solution.metres / 1000
@@ -144,12 +146,15 @@ def _pass(page: Page, box: Box, view: Bounds, solution: Solution, index: int) ->
     legends.colour_bar(page, box.left + 0.2 * box.width, box.bottom + 19, 0.6 * box.width, scale)
 
 
-def _blurred_ratios(found: Residual, xy: Floats) -> Floats:
+def _blurred_ratios(found: Residual, xy: Floats, world: EqualEarth | None) -> Floats:
     """The blurred density over the map's mean. A pass itself works with that of the whole domain."""
-    mean = found.sharp.mean()
+    mean, on_globe = found.sharp.mean(), np.ones(len(xy), bool)
+    if world:
+        xy = world.inverse(xy)
+        on_globe = np.abs(xy / world.walls[2:]).max(axis=1) < 1 - 1e-9
     columns, rows = (found.grid.to_cells(xy) - 0.5).T
     blurred = map_coordinates(found.blurred, [rows, columns], order=2, mode="nearest")
-    return np.maximum((1 + blurred) * (1 + mean), np.finfo(float).tiny)
+    return np.where(on_globe, np.maximum((1 + blurred) * (1 + mean), np.finfo(float).tiny), 1)
 
 
 def _result(page: Page, box: Box, view: Bounds, solution: Solution, borders: Borders) -> None:

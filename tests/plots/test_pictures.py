@@ -187,6 +187,14 @@ def test_a_world_is_drawn_in_equal_earth(cli, write_map):
     assert (east - west) / (bottom - top) / 2 == pytest.approx(2.05458, rel=2e-3)  # as its authors give it
 
 
+def test_the_steps_of_a_map_with_a_speck_include_the_relaxation(run, write_map):
+    shapes = squares(6)
+    shapes[0] |= shapely.box(WEST - 900, SOUTH, WEST - 899, SOUTH + 1)
+    write_map(shapes=shapes)
+    run("--plot-steps", "steps.svg")
+    assert any("◆ relaxation" in text for text in texts("steps.svg"))
+
+
 def test_a_home_that_cannot_be_written_is_no_news(write_map, folder):
     write_map()
     (folder / "file").touch()  # nobody, not even root, can make a folder in a file

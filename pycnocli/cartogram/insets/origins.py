@@ -11,7 +11,7 @@ from pycnocli.cartogram.insets.groups import SolvedGroup
 from pycnocli.kernels import Floats
 
 
-def with_origins(solved: SolvedGroup) -> SolvedGroup:
+def with_origins(solved: SolvedGroup, keep_stages: bool = True) -> SolvedGroup:
     """The group must have kept its stages. Between two of them, vertices are only added along edges."""
     if solved.origins is not None:
         return solved
@@ -22,7 +22,7 @@ def with_origins(solved: SolvedGroup) -> SolvedGroup:
         if len(stage.before.xy) != len(borders.xy):
             origins = at_places(places(stage.before), places(borders), origins)
         borders = stage.state.borders
-    return replace(solved, origins=origins)
+    return replace(solved, origins=origins, stages=solved.stages if keep_stages else [])
 
 
 def places(borders: Borders) -> Floats:

@@ -37,9 +37,10 @@ def needed(poses: Sequence[Borders], share: float) -> Flags:
     """The vertices without which some pose would be off by this share of its extent."""
     first, steps = poses[0].arc_start[:-1], np.diff(poses[0].arc_start) - 1
     keep = np.zeros(len(poses[0].xy), bool)
-    is_ring = (poses[0].xy[first] == poses[0].xy[first + steps]).all(axis=1)
-    for third in (1, 2):  # so that an islet remains a ring
-        keep[(first + steps * third // 3)[is_ring]] = True
+    sizes = np.diff(poses[0].ring_start)
+    arcs = poses[0].uses()[0][np.repeat(sizes < 3, sizes)]
+    for third in (1, 2):  # so that a ring of one or two arcs remains a ring
+        keep[first[arcs] + steps[arcs] * third // 3] = True
     for pose in poses:
         refine(pose, np.full(len(first), share * pose.extent), keep)
     return keep

@@ -44,6 +44,13 @@ def test_a_jagged_coast_is_thinned_to_the_budget():
     assert len(pose.xy) <= MOST_VERTICES and pose.areas == pytest.approx(np.pi, rel=2e-3)
 
 
+def test_a_speck_between_two_junctions_keeps_an_area():
+    speck = shapely.box(1, 0.5, 1 + 1e-6, 0.5 + 1e-6)
+    land = shapely.box(0, 0, 1, 1).union(speck).difference(speck)
+    (pose,) = shared_vertices(Plate(weld(np.array([land, speck])), [], []), [])
+    assert (shapely.area(pose.shapes()) > 0).all()
+
+
 def test_the_same_run_gives_the_same_page(cli, write_map):
     write_map()
     for name in ("a.html", "b.HTM"):
