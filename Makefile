@@ -1,10 +1,11 @@
-# Everything is installed into .venv; only Python 3.11 or later and make are needed.
+# Everything is installed into .venv or .venv-oldest; only Python 3.11 or later and make are needed.
 
 PYTHON ?= python3
 VENV = .venv
 BIN = $(VENV)/bin
+OLDEST = .venv-oldest
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test test-oldest fuzz lint bench clean
 # Two pips must not install into one environment at once.
 .NOTPARALLEL:
 .PRECIOUS: $(VENV)/with-%
@@ -17,6 +18,13 @@ demo: $(VENV)/installed
 
 test: $(VENV)/with-test
 	$(BIN)/python -m pytest -n 2 $(PYTEST_ARGS)
+
+# On the lower bound of every dependency. Those have wheels for Python 3.11 and 3.12, and no later.
+test-oldest: $(OLDEST)/installed
+	NUMBA_CACHE_DIR="$(abspath $(OLDEST))/kernels" $(OLDEST)/bin/python -m pytest -n 2 $(PYTEST_ARGS)
+
+fuzz: $(VENV)/with-test
+	$(BIN)/python -m pytest -n 2 tests/fuzz --hypothesis-profile long $(PYTEST_ARGS)
 
 lint: $(VENV)/with-lint
 	$(BIN)/ruff check .
@@ -32,7 +40,7 @@ bench: $(VENV)/with-bench
 	$(BIN)/python benchmarks/speed.py $(if $(MAPS),--maps "$(MAPS)") $(if $(CPP),--cpp "$(CPP)")
 
 clean:
-	rm -rf .venv node_modules demo build dist *.egg-info .hypothesis .mypy_cache .pytest_cache .ruff_cache
+	rm -rf .venv .venv-oldest node_modules demo build dist *.egg-info .hypothesis .mypy_cache .pytest_cache .ruff_cache
 
 $(VENV)/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: make PYTHON=python3.11")'
@@ -42,4 +50,10 @@ $(VENV)/installed: pyproject.toml
 
 $(VENV)/with-%: $(VENV)/installed
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@
+
+$(OLDEST)/installed: pyproject.toml
+	$(PYTHON) -m venv $(OLDEST)
+	sed -n 's/^ *"\([a-z0-9-]*\)>=\([0-9.]*\)",.*/\1==\2/p' pyproject.toml > $(OLDEST)/bounds.txt
+	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/bounds.txt --editable '.[test]'
 	touch $@
