@@ -17,14 +17,13 @@ from pycnocli.plots.colours import Scale, density_scale
 from pycnocli.plots.keys import Key
 from pycnocli.plots.labels import SIZES, label
 from pycnocli.plots.layout import FOOT, HEAD, Layout, arrange
-from pycnocli.plots.lettering import measure
+from pycnocli.plots.lettering import LEADING, measure
 from pycnocli.plots.page import FRAME, INK, MARGIN, MUTED, PIXEL, TITLE, Box, Page, Picture, house_style
 from pycnocli.plots.panel import Panel, aspect
 from pycnocli.plots.subject import DENSITY_CAPTION, SURFACE_CAPTION, Series, Subject
 
 MOST_KM_FOR_A_BAR = 8000  # across a wider equal-area map, no one scale of distance holds
 MOST_LETTERS, MOST_IN_TITLE = 40, 120  # of a name, and of the title
-MOST_LINES = 3  # of a frame's name
 LEAST_TITLE = 9.0  # a long title is set smaller, down to this size
 SIDE_BY_SIDE = 780.0  # the width from which two keys share a row
 
@@ -156,15 +155,16 @@ def _frame(panel: Panel, frame: Frame) -> None:
         page.text(right - 1.5, top + 1.5, f"×{frame.zoom:g}", SIZES[-1], color=MUTED, ha="right", va="top")
     if not (name := page.writable(frame.name, MOST_LETTERS)):
         return
-    text, lowest = _wrapped(name, size, right - left), ring[ring[:, 1] > bottom - 1, 0]
+    lines = max(int((frame.caption * panel.scale + size / 2) / (LEADING * size)), 1)
+    text, lowest = _wrapped(name, size, right - left, lines), ring[ring[:, 1] > bottom - 1, 0]
     middle = (lowest.min() + lowest.max()) / 2
     page.text(middle, bottom + 2, text, size, color=MUTED, ha="center", va="top")
 
 
-def _wrapped(text: str, size: float, room: float) -> str:
+def _wrapped(text: str, size: float, room: float, most_lines: int) -> str:
     lines: list[str] = []
     for word in re.split(r" (?![\d,]+ more$|more$)", text):  # "and 4 more" stays together
-        if lines and (len(lines) == MOST_LINES or measure(f"{lines[-1]} {word}", size)[0] <= room):
+        if lines and (len(lines) == most_lines or measure(f"{lines[-1]} {word}", size)[0] <= room):
             word = f"{lines.pop()} {word}"
         lines.append(word)
     return "\n".join(_shortened(line, size, room) for line in lines)

@@ -216,3 +216,25 @@ def test_a_home_that_cannot_be_written_is_no_news(write_map, folder):
     done = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
     assert imread("plot.png").shape[1] == 1920
+
+
+def test_a_batch_and_its_manifest_take_the_words_and_the_formats(cli, write_map):
+    write_map(pop=COUNTS, kind=list("aabbcc"))
+    Path("jobs.csv").write_text('input,title,panels,insets\nmap.geojson,Seats,"choropleth,cartogram",true\n')
+    outputs = ("--only", "cartogram", "--cartogram", "{stem}.topojson", "--plot", "{stem}.svg", "-j", 1)
+    cli(
+        "batch",
+        "--manifest",
+        "jobs.csv",
+        "--out-dir",
+        "out",
+        "-c",
+        "pop",
+        "--grid",
+        32,
+        "--color-by",
+        "kind",
+        *outputs,
+    )
+    assert {"Seats", "Colour shows the category in “kind”"} <= set(texts("out/map.svg"))
+    assert json.loads(Path("out/map.topojson").read_text())["type"] == "Topology"

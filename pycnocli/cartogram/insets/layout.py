@@ -14,8 +14,8 @@ from pycnocli.kernels import Floats
 
 GAP = 0.025  # between groups, over the extent of the largest
 # A group up to this share of that extent gets an upright frame, at least so wide and high as to take a name.
-SMALL, LEAST_FRAME = 0.35, (0.13, 0.07)
-CAPTION = 0.04  # of that extent, kept free beneath a frame for its name
+SMALL, LEAST_FRAME = 0.35, (0.16, 0.07)
+CAPTION = 0.055  # of that extent, kept free beneath a frame for its name
 PLACES = 96  # tried along each axis
 # The cost of a place is the growth of the figure's sides, plus these times the distance from the
 # middle and the turn away from the group's true direction; lengths are over the largest's extent.
