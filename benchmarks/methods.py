@@ -48,6 +48,7 @@ class Result:
     transform: rasterio.Affine
     seconds: float
     iterations: int
+    crs: object = None  # where it is not that of the units
 
     def sums(self, shapes: gpd.GeoSeries) -> np.ndarray:
         rows, columns = self.density.shape

@@ -28,11 +28,9 @@ def blocks_with_margin(inside: Flags, size: int) -> Flags:
 
 def blurred(blocks: Floats) -> Floats:
     """By the binomial filter, whose width is one block, with 0 beyond the array."""
-    padded = np.pad(blocks, 2)
-    padded = padded[:-4] + padded[4:] + 4 * (padded[1:-3] + padded[3:-1]) + 6 * padded[2:-2]
-    return (
-        padded[:, :-4] + padded[:, 4:] + 4 * (padded[:, 1:-3] + padded[:, 3:-1]) + 6 * padded[:, 2:-2]
-    ) / 256
+    padded, result = np.pad(blocks, 2), np.empty(blocks.shape)
+    _blur(padded, np.empty(padded.shape[1]), result)
+    return result
 
 
 def modulate(raster: Floats, logarithm: Floats, size: int) -> None:
@@ -64,6 +62,16 @@ def block_masses(coverage: Coverage, raster: Floats, size: int) -> tuple[Ints, I
         np.concatenate([mass[:found], coverage.share * raster.ravel()[coverage.cell]]),
         np.concatenate([area[:found], coverage.share]),
     )
+
+
+@kernel
+def _blur(padded: Floats, line: Floats, result: Floats) -> None:
+    for j in range(len(result)):
+        for i in range(len(line)):
+            outer, inner = padded[j, i] + padded[j + 4, i], padded[j + 1, i] + padded[j + 3, i]
+            line[i] = outer + 4 * inner + 6 * padded[j + 2, i]
+        for i in range(result.shape[1]):
+            result[j, i] = (line[i] + line[i + 4] + 4 * (line[i + 1] + line[i + 3]) + 6 * line[i + 2]) / 256
 
 
 @kernel

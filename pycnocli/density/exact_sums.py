@@ -164,10 +164,17 @@ def _project(sums: _Sums, pool: Ints, counts: Floats, start: Floats) -> tuple[Fl
 
 
 def _fairest(sums: _Sums, counts: Floats, values: Floats) -> Floats:
+    from scipy import sparse  # slow to import, and seldom needed
+
+    shares, parts = (
+        sparse.csr_array((sums.share, (sums.unit, sums.slot))),
+        sparse.csr_array((sums.part, (sums.slot, sums.unit))),
+    )
     for _ in range(FAIR_SWEEPS):
-        held = sums.of(values)
-        ratios = np.divide(counts, held, out=np.ones(len(counts)), where=(held > 0) & (counts > 0))
-        values = values * np.bincount(sums.slot, sums.part * ratios[sums.unit])
+        held = shares @ values
+        values = values * (
+            parts @ np.divide(counts, held, out=np.ones(len(counts)), where=(held > 0) & (counts > 0))
+        )
     return values
 
 

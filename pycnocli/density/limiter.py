@@ -12,10 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from pycnocli.borders.arcs import Borders
-from pycnocli.kernels import Floats, Ints, sum_by
+from pycnocli.kernels import Floats, Ints, kernel, sum_by
 
 # Of the sparsest neighbour's mean. With exact sums, a floor of 1 would allow only a step at the border.
 FLOOR = 0.8
+UNBOUNDED = 1e100  # beside a unit with the count 0; infinity would not bear multiplying by 0
 ROUNDS = 6  # of clipping and scaling back to the count
 
 
@@ -37,21 +38,31 @@ class Limits:
         with np.errstate(all="ignore"):
             slack = np.sqrt(most / least)  # a peak must rise above its mean, as a hollow must sink
             low, high = least / densities * np.maximum(FLOOR, 1 / slack), most / densities * slack
-        return cls(np.nan_to_num(low), np.nan_to_num(high, nan=np.inf, posinf=np.inf))
+        return cls(np.nan_to_num(low), np.fmin(high, UNBOUNDED))
 
     def only(self, units: Ints) -> Limits:
         return Limits(self.low[units], self.high[units])
 
     def applied(self, unit: Ints, mass: Floats, capacity: Floats, counts: Floats) -> Floats:
         """The masses of pieces of units, brought within the limits and to the counts."""
-
-        def scaled(values: Floats) -> Floats:
-            held = sum_by(unit, values, len(counts))
-            return values * np.divide(counts, held, out=held, where=held > 0)[unit]
-
-        level, mass = scaled(capacity), scaled(mass)
-        with np.errstate(all="ignore"):
-            low, high = level * self.low[unit], np.fmax(level * self.high[unit], level)
+        units = len(counts)
+        level = capacity * _factors(counts, sum_by(unit, capacity, units))[unit]
+        result, held = mass.copy(), sum_by(unit, mass, units)
         for _ in range(ROUNDS):
-            mass = scaled(np.clip(mass, low, high))
-        return mass
+            factors, held = _factors(counts, held), np.zeros(units)
+            _clip(unit, factors, self.low, self.high, level, result, held)
+        return result * _factors(counts, held)[unit]
+
+
+def _factors(counts: Floats, held: Floats) -> Floats:
+    return np.divide(counts, held, out=np.zeros(len(held)), where=held > 0)
+
+
+@kernel
+def _clip(
+    units: Ints, factors: Floats, low: Floats, high: Floats, level: Floats, mass: Floats, held: Floats
+) -> None:
+    for k in range(len(units)):
+        unit = units[k]
+        mass[k] = min(max(mass[k] * factors[unit], level[k] * low[unit]), level[k] * high[unit])
+        held[unit] += mass[k]
