@@ -39,7 +39,7 @@ class DensityOptions(OptionGroup):
     method: str = option(
         "flow",
         None,
-        "The Jacobian of the cartogram; Tobler's smoothest surface; the same, started from flow; "
+        "The Jacobian of the cartogram's flow; Tobler's smoothest surface; the same, started from flow; "
         "or the choropleth.",
         choices=("flow", "tobler", "hybrid", "plateau"),
     )
