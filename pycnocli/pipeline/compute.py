@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from pycnocli.cartogram.insets.origins import with_origins
 from pycnocli.errors import Notices
 from pycnocli.options import Options
 from pycnocli.pipeline.cartogram import Cartogram, make_cartogram
@@ -20,6 +21,7 @@ class Wanted:
     cartogram: bool
     density: bool
     stages: bool = False  # every step of the cartogram, which takes memory
+    origins: bool = False  # of its vertices on the true map, which are traced through those steps
 
 
 @dataclass(frozen=True)
@@ -46,8 +48,17 @@ def compute(
         if wanted.cartogram:
             progress.phase("flow passes", 0.15)
             cartogram = make_cartogram(
-                source, column, options.flow, options.cartogram, notices, progress, wanted.stages
+                source,
+                column,
+                options.flow,
+                options.cartogram,
+                notices,
+                progress,
+                wanted.stages or wanted.origins,
             )
+            if wanted.origins:  # at once, so that a series holds the steps of only one column at a time
+                groups = [with_origins(each, wanted.stages) for each in cartogram.groups]
+                cartogram = replace(cartogram, groups=groups)
         if estimator:
             progress.phase("density", 0.7)
             density = make_density(estimator, column, notices)

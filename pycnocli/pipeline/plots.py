@@ -11,7 +11,6 @@ import numpy as np
 
 from pycnocli.cartogram.elastic.globe import Globe
 from pycnocli.cartogram.insets.lands import part_areas, part_units
-from pycnocli.cartogram.insets.origins import with_origins
 from pycnocli.cartogram.insets.remote import remote_groups
 from pycnocli.errors import Notices, listing
 from pycnocli.kernels import Ints
@@ -42,12 +41,12 @@ class Plots:
     notices: Notices
 
     def picture(self, column: str, path: str) -> bytes:
-        return self._content(draw_maps(self._subject, self._series(column, moving=False), _form(path)), path)
+        return self._content(draw_maps(self._subject, self._series(column), _form(path)), path)
 
     def page(self) -> bytes:
         from pycnocli.plots.web.document import web_page
 
-        return web_page(self._subject, [self._series(column, moving=True) for column in self.outcomes])
+        return web_page(self._subject, [self._series(column) for column in self.outcomes])
 
     def steps(self, column: str, cartogram: Cartogram, path: str) -> bytes:
         group = cartogram.groups[0].group
@@ -106,14 +105,13 @@ class Plots:
             mean_outside=density.outside == "mean",
         )
 
-    def _series(self, column: str, moving: bool) -> Series:
+    def _series(self, column: str) -> Series:
         source, panels = self.source, self.options.plot.shown
         cartogram, density = self.outcomes[column].cartogram, self.outcomes[column].density
         counts, wholes = source.counts[column], source.wholes.counts[column]
         plate, surface, per_km2 = None, None, np.nan
         if cartogram and "cartogram" in panels:
-            groups = [with_origins(each) if moving else each for each in cartogram.groups]
-            plate = cartogram_plate(groups, self._regions, self._subject.plate)
+            plate = cartogram_plate(cartogram.groups, self._regions, self._subject.plate)
             per_km2 = counts[counts > 0].sum() / cartogram.km2[counts > 0].sum()
         if density and "density" in panels:
             surface = DensityImage(density.per_km2, density.grid, density.crs, source.plane)

@@ -59,12 +59,10 @@ def run_job(job: Job, notices: Notices, progress: Progress) -> Report:
 def _wanted(job: Job) -> Wanted:
     targets = job.targets
     panels = job.options.plot.shown if targets.plot else ()
-    # The page's motion is traced through the stages.
-    stages = bool(
-        targets.plot_steps or targets.save_transform or (is_page(targets.plot) and "cartogram" in panels)
-    )
+    stages = bool(targets.plot_steps or targets.save_transform)
+    origins = is_page(targets.plot) and "cartogram" in panels
     cartogram = bool(targets.cartogram or "cartogram" in panels or stages)
-    return Wanted(cartogram, bool(targets.density or "density" in panels), stages)
+    return Wanted(cartogram, bool(targets.density or "density" in panels), stages, origins)
 
 
 def _for_formats(job: Job, source: Source) -> Options:

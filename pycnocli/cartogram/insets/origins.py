@@ -11,10 +11,8 @@ from pycnocli.cartogram.insets.groups import SolvedGroup
 from pycnocli.kernels import Floats
 
 
-def with_origins(solved: SolvedGroup, keep_stages: bool = True) -> SolvedGroup:
+def with_origins(solved: SolvedGroup, keep_stages: bool) -> SolvedGroup:
     """The group must have kept its stages. Between two of them, vertices are only added along edges."""
-    if solved.origins is not None:
-        return solved
     stages = [stage for stage in solved.stages if not stage.is_draft]
     borders = stages[0].before if stages else solved.borders
     origins = borders.xy
