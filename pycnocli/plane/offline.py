@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+import numpy as np
 import pyproj
 from pyproj.exceptions import ProjError
 from pyproj.transformer import AreaOfInterest, Transformer, TransformerGroup
@@ -15,6 +16,8 @@ from pycnocli.borders.grid import Bounds
 from pycnocli.errors import InputError
 
 _NAMES_A_FILE = re.compile(r"(grids|file|model)=")
+# Degrees. For an area of no size, PROJ 9.4 finds no datum shift.
+_AROUND = (-0.01, -0.01, 0.01, 0.01)
 
 
 @contextmanager
@@ -50,7 +53,7 @@ def _ways(source: pyproj.CRS, target: pyproj.CRS, box: Bounds) -> Iterator[Trans
     with suppress(ProjError):
         to_degrees = Transformer.from_crs(target, "OGC:CRS84", always_xy=True)
         lon, lat = to_degrees.transform((box[0] + box[2]) / 2, (box[1] + box[3]) / 2, errcheck=True)
-        area = AreaOfInterest(lon, lat, lon, lat)
+        area = AreaOfInterest(*np.clip(np.add((lon, lat) * 2, _AROUND), (-180, -90) * 2, (180, 90) * 2))
         usual = Transformer.from_crs(source, target, area_of_interest=area)
         usual.transform(*Transformer.from_crs("OGC:CRS84", source).transform(lon, lat), errcheck=True)
         yield usual if usual.to_proj4() else usual.get_last_used_operation()
