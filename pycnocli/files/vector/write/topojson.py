@@ -11,21 +11,23 @@ import numpy as np
 import orjson
 import shapely
 
-from pycnocli.borders.arcs import weld
+from pycnocli.borders.arcs import Borders, weld
 from pycnocli.files.vector.geometries import Shapes
 from pycnocli.files.vector.layer import Layer
 from pycnocli.files.vector.write.geojson import crs_member, dumps
 from pycnocli.files.vector.write.rounding import rounded
-from pycnocli.kernels import Floats
+from pycnocli.kernels import Flags, Floats
+from pycnocli.plane.plane import is_lonlat
 
 # Of a quantised coordinate. The format wants 32-bit integers, for the steps between them too.
 BITS = (18, 21, 24, 27, 30)
+LARGEST_SLIVER = 0.01  # steradians; a larger area of the wrong sign is that of a polygon round a pole
 
 
 def topology(layer: Layer, name: str, tolerance: float) -> Iterator[bytes]:
     """One object, called `name`, with a feature or an arc to a line."""
     shapes, grid = _quantised(layer.shapes, tolerance)
-    arcs = _Arcs(shapes, grid is not None)
+    arcs = _Arcs(shapes, grid, is_lonlat(layer.crs))
     header: dict[str, Any] = {"type": "Topology", **crs_member(layer.crs)}
     header |= {
         key: value for key, value in layer.members.items() if key not in ("transform", "objects", "arcs")
@@ -65,8 +67,8 @@ def _quantised(shapes: Shapes, tolerance: float) -> tuple[Shapes, dict[str, list
 class _Arcs:
     """The arcs of some shapes, whose geometries must then be asked for in order."""
 
-    def __init__(self, shapes: Shapes, is_quantised: bool) -> None:
-        self._kind = np.int64 if is_quantised else np.float64
+    def __init__(self, shapes: Shapes, grid: dict[str, list[float]] | None, in_degrees: bool) -> None:
+        self._kind = np.int64 if grid else np.float64
         self._arcs: list[Floats] = []
         polygons = [polygon for shape in shapes for polygon in _polygons(shape)]
         rings: list[list[int]] = []
@@ -74,7 +76,15 @@ class _Arcs:
         if polygons:
             borders = weld(np.array(polygons))
             self._arcs = np.split(borders.xy, borders.arc_start[1:-1])
-            rings = [(~ring[::-1]).tolist() for ring in np.split(borders.ring_arcs, borders.ring_start[1:-1])]
+            xy = borders.xy * grid["scale"] + grid["translate"] if grid else borders.xy
+            stays = _inverted_on_sphere(borders.moved(xy)) & in_degrees
+            anticlockwise = np.split(borders.ring_arcs, borders.ring_start[1:-1])
+            rings = [
+                (ring if stay else ~ring[::-1]).tolist()
+                for ring, stay in zip(
+                    anticlockwise, np.repeat(stays, np.diff(borders.part_start)), strict=True
+                )
+            ]
             starts = borders.part_start.tolist()
         self._polygons = (rings[first:last] for first, last in pairwise(starts))
 
@@ -99,6 +109,22 @@ class _Arcs:
         """A quantised arc holds its first point, and then the steps."""
         for arc in self._arcs:
             yield arc if self._kind is np.float64 else np.diff(arc, axis=0, prepend=0).astype(np.int64)
+
+
+def _inverted_on_sphere(lonlat: Borders) -> Flags:
+    """The slivers that run the other way once their edges are great circles, as they are for d3-geo.
+
+    Wound like the rest, such a polygon would be drawn as all of the globe but itself.
+    """
+    lon, lat = np.radians(lonlat.xy).T
+    sine, cosine, turn = np.sin(lat / 2 + np.pi / 4), np.cos(lat / 2 + np.pi / 4), np.diff(lon)
+    both = sine[:-1] * sine[1:]
+    # Cagnoli's formula, for the triangle of each edge and the south pole; positive if clockwise.
+    triangles = 2 * np.arctan2(both * np.sin(turn), cosine[:-1] * cosine[1:] + both * np.cos(turn))
+    by_arc = np.add.reduceat(triangles * lonlat.is_edge[:-1], lonlat.arc_start[:-1])
+    arcs, sign, _ = lonlat.uses()
+    areas = np.add.reduceat(sign * by_arc[arcs], lonlat.ring_start[lonlat.part_start[:-1]])
+    return (areas > 0) & (areas < LARGEST_SLIVER)
 
 
 def _polygons(shape: shapely.Geometry | None) -> Iterator[shapely.Polygon]:

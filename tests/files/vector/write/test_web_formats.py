@@ -101,15 +101,25 @@ def test_topojson_holds_each_border_once_and_shells_clockwise(run, write_map):
     assert max(abs(step) for arc in topology["arcs"] for point in arc for step in point) < 2**31
 
 
-@pytest.mark.skipif(
-    not (shutil.which("node") and (ROOT / "node_modules" / "d3-geo").exists()),
-    reason="d3-geo is not installed; run 'npm install'",
-)
+def areas_in_d3(path):
+    if not (shutil.which("node") and (ROOT / "node_modules" / "d3-geo").exists()):
+        pytest.skip("d3-geo is not installed; run 'npm install'")
+    script = Path(__file__).with_name("measure_with_d3.mjs")
+    return np.array(json.loads(subprocess.check_output(["node", script, path])))
+
+
+def test_d3_does_not_take_a_sliver_for_the_rest_of_the_globe(folder):
+    # The great circle from 0° to 10° along 80°N passes north of the third corner.
+    shapes = np.array([shapely.Polygon([(0, 80), (10, 80), (5, 80.001)]), shapely.box(0, 0, 1, 1)])
+    layer = Layer("made", shapes, pyproj.CRS(4326), [{"properties": {}}] * 2)
+    write_layer(layer, folder / "a.topojson", "a.topojson", Notices())
+    assert areas_in_d3("a.topojson").max() == pytest.approx(np.radians(1) ** 2, rel=1e-3)
+
+
 def test_d3_draws_a_world_the_right_way_out(run, write_map):
     write_map(shapes=shapely.segmentize(WORLD, 2), crs=None, pop=WORLD_COUNTS)
     run("out.topojson")
-    script = Path(__file__).with_name("measure_with_d3.mjs")
-    areas = np.array(json.loads(subprocess.check_output(["node", script, "out.topojson"])))
+    areas = areas_in_d3("out.topojson")
     # A sphere's areas are up to 0.9% off the ellipsoid's. A ring the wrong way out would be the rest of it.
     np.testing.assert_allclose(areas / areas.sum(), np.divide(WORLD_COUNTS, sum(WORLD_COUNTS)), rtol=0.015)
     assert areas.sum() < 4 * np.pi
