@@ -18,7 +18,10 @@ from pycnocli.kernels import Flags, Floats, Ints
 Mapping = Callable[[Floats], Floats]
 
 MOST_BENDS = 6  # halvings of an edge for its looks, each of which quarters the error
-MOST_ROUNDS = 14  # of splitting for conflicts; one that outlasts them is not about to yield
+MOST_ROUNDS = 24  # of splitting for conflicts; one that outlasts them is not about to yield
+# A vertex that has gone round the end of an edge asks again and again for a split next to that end. So after
+# this many rounds, every other one halves the edges instead.
+FIRST_ROUNDS = 4
 SHORTEST_SPLIT = 4  # clearances; the halves of a shorter edge would be in conflict themselves
 # No map that the solver makes bends an edge by more than about this share of its length.
 SHARPEST_BEND = 0.1
@@ -49,6 +52,8 @@ def move(borders: Borders, mapping: Mapping, clearance: float, room: int, bend: 
             break
         # Hopeless edges are not split, but stay under suspicion.
         lasting, edges, fractions = edges[hopeless], edges[~hopeless], fractions[~hopeless]
+        if rounds_left % 2 and rounds_left < MOST_ROUNDS - FIRST_ROUNDS:
+            fractions = np.full(len(edges), 0.5)
         points = borders.along(edges, fractions)
         borders, moved = borders.split(edges, points), insert_points(moved, edges, mapping(points))
         changed = np.zeros(len(moved), bool)

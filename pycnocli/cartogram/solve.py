@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-import time
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
+from time import monotonic
 
 import numpy as np
 
@@ -23,8 +24,9 @@ VISIBLE = 0.05  # a blurred residual below this is not worth a pass
 # A pass on a grid with this many cells for each vertex still costs far less than a Newton step.
 CELLS_PER_VERTEX = 3
 CELLS_ACROSS = 6  # the median unit; a grid need be no finer
-# A step on a few units alone spills error on the others. If it gains too little, all take part.
-FEW, LOCAL_GAIN = 0.25, 0.25
+# A step on a few units alone spills error on the others. If it gains too little, the next takes
+# in errors that are so many times smaller.
+FEW, LOCAL_GAIN, WIDENING = 0.25, 0.25, 4
 # Give up after this many rounds in which no measure of the error has fallen by this factor.
 PATIENCE, PROGRESS = 8, 0.98
 
@@ -36,10 +38,14 @@ class Settings:
     blur: float | None
     tolerance: float
     most_steps: int
-    deadline: float  # by time.monotonic
+    deadline: float  # see `deadline_in`
 
     def is_late(self) -> bool:
-        return time.monotonic() > self.deadline
+        return monotonic() > self.deadline
+
+
+def deadline_in(seconds: float | None) -> float:
+    return monotonic() + (seconds or math.inf)
 
 
 def solve(
@@ -94,7 +100,9 @@ def _stages(state: State, opening: Iterable[Stage], cells: int, tolerance: float
         if state is before:
             return
         local = before.worst < POLISH and np.mean(before.errors >= negligible) < FEW
-        negligible = 0 if local and state.worst > LOCAL_GAIN * before.worst else tolerance / 2
+        negligible = (
+            negligible / WIDENING if local and state.worst > LOCAL_GAIN * before.worst else tolerance / 2
+        )
         distances = np.abs(np.log(state.ratios))
         measures = np.array([distances.max(), distances.mean()])
         idle = 0 if (measures < PROGRESS * best).any() else idle + 1

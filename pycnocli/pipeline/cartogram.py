@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -21,7 +19,7 @@ from pycnocli.cartogram.elastic.stages import START_PASSES, RelaxationFailed
 from pycnocli.cartogram.goal import Goal
 from pycnocli.cartogram.insets.groups import Group, SolvedGroup, laid_out
 from pycnocli.cartogram.shape_change import shape_changes
-from pycnocli.cartogram.solve import Settings, solve
+from pycnocli.cartogram.solve import Settings, deadline_in, solve
 from pycnocli.cartogram.state import Stage, State
 from pycnocli.errors import InputError, Notices, PromiseError, counted, listing
 from pycnocli.kernels import Floats
@@ -80,7 +78,7 @@ def make_cartogram(
     counts = _counts(source, column, options.min_share, notices)
     goal = Goal.of(counts, source.borders.areas, options.zero_area)
     groups = groups_of(source, goal.targets, options)
-    deadline = time.monotonic() + (options.time_limit or math.inf)
+    deadline = deadline_in(options.time_limit)
     # The relaxation needs a step of its own after the passes that it starts from.
     is_elastic = options.shapes == "elastic" and options.max_iterations > START_PASSES
     settings = Settings(

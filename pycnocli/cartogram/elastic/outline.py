@@ -20,7 +20,10 @@ FINENESS = 24  # cells across all the land, at least, as they are once they have
 MOST_SHRINKING = 4  # or shrunk, though no more than this, since a coast that shrinks is still seen
 ISLET = 0.01  # of its unit's largest part: the cells around a smaller one are up to
 COARSEST_ISLET = 4  # this many times as large
-MOST_CELLS = 8000  # past this, all cells are made larger, and the finish has more to do
+# A map that asks for more cells than the first gets the second. Its small units then share cells and are
+# left to the finish, so a finer mesh would cost much and gain little.
+MOST_CELLS, CROWDED_CELLS = 10_000, 3000
+MOST_COARSENINGS = 6  # the rings of cells around remote islets hardly thin out, so that may not be reached
 ROOTS = 6  # cells on the long side of the domain, which is how coarse the open sea is
 SMOOTHING = 0.45  # the radius over the side of the cell; much less leaves kinks, and more costs shape
 STRAY, STRAY_PER_WIDTH = 0.08, 0.2  # of a cell and of a unit's width: how far an outline may leave the border
@@ -44,11 +47,12 @@ def fitted_mesh(
     sizes = _cell_sizes(borders, targets)
     line = _outline(borders, sizes)
     xy = np.vstack([line.xy, marks])
-    while True:
+    most = MOST_CELLS
+    for _ in range(MOST_COARSENINGS):
         tree = Quadtree.graded(roots, xy, np.append(sizes[line.arc], np.full(len(marks), mark_size)))
-        if (excess := np.count_nonzero(~tree.split) / MOST_CELLS) <= 1:
+        if (cells := np.count_nonzero(~tree.split)) <= most:
             break
-        sizes = sizes * max(np.sqrt(excess), 1.1)
+        most, sizes = CROWDED_CELLS, sizes * max(np.sqrt(cells / CROWDED_CELLS), 1.1)
 
     radii = np.full(len(tree.nodes), np.inf)
     np.minimum.at(radii, tree.triangles.ravel(), np.repeat(SMOOTHING * tree.sides[tree.triangles[:, 0]], 3))

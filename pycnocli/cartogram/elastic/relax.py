@@ -25,13 +25,13 @@ from pycnocli.kernels import Floats, Ints, sum_by
 FIRST_PENALTY, RISE, LAST_PENALTY = 2.0, 2.2, 300.0
 AIM = (-1.5, 1.2)  # the logarithmic error that one step aims to mend; a linear model is good for no more
 SETTLED = 0.01  # the gain of a full step at which to stop
-MOST_STEPS = 40
+MOST_STEPS = 30
 # No step takes a triangle more than this share of the way to flipping. One that would go past RASH is
 # damped in the steps that follow, so that a few soft triangles do not hold back all the others.
 BOLDEST, RASH = 0.85, 0.6
 LEAST_DAMPING, MOST_RISE, FADING = 0.5, 1000.0, 0.5
 SHORTEST = 1e-3  # share of a step that is worth trying
-RIM = 1e-3  # the penalty on a point of the globe's rim that is its margin too far out, over that on areas
+RIM = 1e-2  # the penalty on a point of the globe's rim that is its margin too far out, over that on areas
 SPRUNG = 2.0  # cells in a unit that is to have springs; with fewer it has no shape of its own
 CLUSTER = 2.0  # units with fewer cells than this share a penalty with those around them
 # A unit stops shrinking once its perimeter² over its area has risen this many times. A mesh can only make

@@ -14,7 +14,8 @@ from pycnocli.kernels import Floats, Ints
 OUTLINE = 0.25  # in widths of the unit: how far the outline may stray, and the least softness
 # A sliver gets less of both, in proportion to its width over its radius. A soft field squeezes the
 # sliver next to it unevenly, and over many steps the thinnest places would dwindle to rounding.
-SLIVER, FINEST_OUTLINE = 2.0, 0.002
+SLIVER, FINEST_OUTLINE = 2.0, 0.01
+SMOOTH = 0.05  # of the radius: how far the outline may stray on which a width is measured
 # In radii of a disc of the unit's area, which is at least as thick as the unit is anywhere.
 REACH = 1.3
 FARTHEST_REACH = 0.01  # of the domain; the flow passes carry anything farther, and more cheaply
@@ -26,10 +27,10 @@ def fields_of(borders: Borders, units: Ints, domain: Domain) -> Fields:
     field_of = np.full(borders.units + 1, -1)
     field_of[units] = np.arange(len(units))
     radius = np.sqrt(borders.areas / np.pi)
-    blur = np.clip(SLIVER * borders.widths / radius, FINEST_OUTLINE, OUTLINE)
-    stray = np.where(field_of >= 0, np.append(blur * borders.widths, 0), np.inf)
-    rough = douglas_peucker(borders, stray[borders.sides].min(axis=1))
-    width = np.minimum(2 * borders.areas / np.maximum(rough.perimeters, radius), radius)
+    # Measured on a smooth outline, or a ragged coast would pass for a sliver's.
+    smooth = douglas_peucker(borders, borders.by_arc(np.where(field_of[:-1] >= 0, SMOOTH * radius, np.inf)))
+    width = np.minimum(2 * borders.areas / np.maximum(smooth.perimeters, radius), radius)
+    blur = np.clip(SLIVER * width / radius, FINEST_OUTLINE, OUTLINE)
 
     # A hard field turns a growing unit into a disc and a shrinking one into a needle. One as soft
     # as the unit is large only scales it, but cannot tell it from a neighbour of its own size.
@@ -37,7 +38,12 @@ def fields_of(borders: Borders, units: Ints, domain: Domain) -> Fields:
     softness = blur * width + elbow_room * width**2 / radius
     reach = np.minimum(REACH * radius + 2 * softness, FARTHEST_REACH * domain.extent)[units]
 
-    segments, field = _mirrored(*_segments(rough, field_of), reach, domain.bounds)
+    stray = np.where(field_of >= 0, np.append(blur * width, 0), np.inf)
+    sides = [
+        _segments(douglas_peucker(borders, stray[borders.sides[:, side]]), side, field_of) for side in (0, 1)
+    ]
+    segments, field = (np.concatenate(each) for each in zip(*sides, strict=True))
+    segments, field = _mirrored(segments, field, reach, domain.bounds)
     return Fields(segments, field, reach, np.minimum(softness[units] / reach, MOST_SOFTNESS), domain.bounds)
 
 
@@ -48,9 +54,10 @@ def _crowding(borders: Borders, width: Floats) -> Floats:
     return np.bincount(borders.sides.ravel() + 1, across.ravel(), borders.units + 1)[1:] / borders.perimeters
 
 
-def _segments(rough: Borders, field_of: Ints) -> tuple[Floats, Ints]:
+def _segments(rough: Borders, side: int, field_of: Ints) -> tuple[Floats, Ints]:
+    """The edges that have a field on this side, 0 for the left, and turned to have it on their left."""
     arc, sign, unit = rough.uses()
-    sizes = np.where(field_of[unit] >= 0, np.diff(rough.arc_start)[arc] - 1, 0)
+    sizes = np.where((field_of[unit] >= 0) & ((sign < 0) == side), np.diff(rough.arc_start)[arc] - 1, 0)
     first = np.where(sign > 0, rough.arc_start[arc], rough.arc_start[arc + 1] - 1)
     forwards = np.repeat(sign, sizes)
     tail = np.repeat(first, sizes) + forwards * ranks(sizes)

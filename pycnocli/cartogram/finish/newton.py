@@ -6,9 +6,10 @@ areas by the fields' strengths are a sparse matrix, which is solved for the erro
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
-from pycnocli.borders.arcs import Borders
 from pycnocli.cartogram.finish.dilation import Dilation, Fields
 from pycnocli.cartogram.finish.fields import fields_of
 from pycnocli.cartogram.state import Stage, State
@@ -18,11 +19,14 @@ from pycnocli.kernels import Flags, Floats, Ints
 POLISH = 0.1
 NOTICEABLE = 0.05  # until then, a smaller error than this can wait
 HALO = 2  # rings of neighbours that are given fields too, to keep their own areas
+FELT = 0.03  # of the least error that is mended: a neighbour that might change by less needs no field
+MOST = 0.5  # of the units: the last steps take all rather than more, so that none is left to be pushed off
 CHANGE = (-0.5, 0.8)  # of a unit's area in one step
 DIVERGENCE = (-0.7, 1.3)  # of one field at its centre; −1 would press a thin unit flat
 # Times the largest change wanted nearby: forbids strong fields that nearly cancel, while that matters.
 DAMPING = 0.5
 LEAST_DAMPING = 1e-6  # keeps the matrix regular when the units fill the whole domain
+CAUTIOUS_DAMPING = 0.3  # for a second try at one of the last steps
 SPACING = 0.3  # of a unit's width: vertices this close count as one in the matrix, which need not be exact
 LEAST_STRETCH = 0.2  # in any direction: above 0 a step is one-to-one, and the rest is for safety
 HARMLESS = 0.02  # a strength too small for its stretch to need testing
@@ -42,13 +46,19 @@ PINCH, PRISING = 8, 2.0  # the size in clearances, and the strength, of a source
 def newton_step(state: State, negligible: float) -> Stage | None:
     """One step that mends every error above `negligible`, or None if each attempt tangles the borders."""
     rough = state.worst > POLISH
-    units = np.flatnonzero(
-        _with_halo(
-            state.borders, state.errors >= (min(max(negligible, NOTICEABLE), POLISH) if rough else negligible)
-        )
-    )
+    least = min(max(negligible, NOTICEABLE), POLISH) if rough else negligible
+    chosen = _with_halo(state, least)
+    units = np.flatnonzero(chosen | (not rough and chosen.mean() > MOST))
     fields = fields_of(state.borders, units, state.domain)
-    dilation, pinches = Dilation(fields, _strengths(state, fields, units)), np.empty((0, 2))
+    strengths = _strengths(state, fields, units)
+    stage = _taken(state, Dilation(fields, strengths(LEAST_DAMPING)), rough)
+    if stage and not rough and stage.state.worst > max(state.worst, POLISH):  # strong fields failed to cancel
+        return _taken(state, Dilation(fields, strengths(CAUTIOUS_DAMPING)), rough)
+    return stage
+
+
+def _taken(state: State, dilation: Dilation, rough: bool) -> Stage | None:
+    pinches = np.empty((0, 2))
     for attempt, easing in enumerate(EASINGS):
         dilation = _unfolded(dilation)
         step = _prised_open(dilation, pinches, PINCH * state.clearance)
@@ -82,15 +92,19 @@ def _prised_open(dilation: Dilation, spots: Floats, size: float) -> Dilation:
     return Dilation(fields, np.concatenate([dilation.strength, PRISING * ones]))
 
 
-def _with_halo(borders: Borders, chosen: Flags) -> Flags:
-    chosen = np.append(chosen, False)
+def _with_halo(state: State, least: float) -> Flags:
+    """The units whose error is at least this, and those around that are small enough to feel their change."""
+    sides, areas = state.borders.sides, state.borders.areas
+    chosen = state.errors >= least
+    spill = np.append(np.where(chosen, np.abs(np.clip(state.ratios - 1, *CHANGE)) * areas, 0), 0)
     for _ in range(HALO):
-        chosen[borders.sides[chosen[borders.sides].any(axis=1)]] = True
-        chosen[-1] = False
-    return chosen[:-1]
+        np.maximum.at(spill, sides, spill[sides[:, ::-1]])
+        spill[-1] = 0
+    return chosen | (spill[:-1] > FELT * least * areas)
 
 
-def _strengths(state: State, fields: Fields, units: Ints) -> Floats:
+def _strengths(state: State, fields: Fields, units: Ints) -> Callable[[float], Floats]:
+    """The strengths that mend the errors, as a function of the least damping."""
     # Imported here because many maps need no finish, and this takes as long as solving them.
     from scipy import sparse
     from scipy.sparse.linalg import splu
@@ -102,11 +116,15 @@ def _strengths(state: State, fields: Fields, units: Ints) -> Floats:
     reaches = np.diff(rates.indptr) > 0
     nearby = np.zeros(len(units))
     nearby[reaches] = np.maximum.reduceat(np.abs(wanted)[rates.indices], rates.indptr[:-1][reaches])
-    damping = DAMPING * nearby + LEAST_DAMPING
-    matrix = rates + sparse.diags_array(damping * np.maximum(rates.diagonal(), 1e-3))
-    strength = splu(matrix.tocsc()).solve(wanted * (1 + damping))
-    divergence = 2 * np.pi / (1 + np.pi * (fields.softness * fields.reach) ** 2 / areas)
-    return np.clip(strength * divergence, *DIVERGENCE) / divergence
+
+    def damped(least: float) -> Floats:
+        damping = DAMPING * nearby + least
+        matrix = rates + sparse.diags_array(damping * np.maximum(rates.diagonal(), 1e-3))
+        strength = splu(matrix.tocsc()).solve(wanted * (1 + damping))
+        divergence = 2 * np.pi / (1 + np.pi * (fields.softness * fields.reach) ** 2 / areas)
+        return np.clip(strength * divergence, *DIVERGENCE) / divergence
+
+    return damped
 
 
 def _unfolded(dilation: Dilation) -> Dilation:
