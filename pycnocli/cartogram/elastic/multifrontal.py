@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from pycnocli.borders.arcs import offsets
-from pycnocli.kernels import Floats, Ints, helper, in_parallel, kernel
+from pycnocli.kernels import Floats, Ints, fused, fused_helper, in_parallel, kernel
 
 
 class Solver:
@@ -108,7 +108,7 @@ def _analyse(
         start[front + 1] = size
 
 
-@helper
+@fused_helper
 def _reduce_row(work: Floats, row: int, factor: Floats, first: int, width: int, i: int, pivots: int) -> None:
     """Subtract the first `pivots` rows of the factor from row i of a front, four at a time."""
     target, length = np.uint64(row + i), np.uint64(width - i)
@@ -129,7 +129,7 @@ def _reduce_row(work: Floats, row: int, factor: Floats, first: int, width: int, 
             work[target + j] -= ma * factor[a + j]
 
 
-@kernel
+@fused
 def _eliminate(
     first_front: int, last_front: int, own: Ints, parent: Ints, depth: Ints, start: Ints, unknowns: Ints,
     entry_start: Ints, entries: Ints, values: Floats, work_start: Ints, work: Floats, where: Ints,

@@ -52,7 +52,7 @@ class Relaxation:
         self, mesh: Mesh, outline: Borders, targets: Floats, globe: Globe | None, rim: Floats
     ) -> None:
         """`rim` are the points of the globe's rim that the mesh can move."""
-        tree, weights = mesh.tree, importance(outline.areas, targets)
+        tree, weights = mesh.tree, importance(outline, targets)
         self._outline, self._targets, self._globe = outline, targets, globe
         self._samples = Samples.of(mesh, outline.xy)
         self._stiffness = Stiffness.of(tree, outline, self._samples.triangle, weights)

@@ -11,7 +11,8 @@ from pycnocli.cartogram.elastic.quadtree import Quadtree
 from pycnocli.kernels import Floats, Ints, kernel, sum_by
 
 EQUAL = 0.6  # of the importance is shared equally among the units, and the rest by their area on the page
-SHRINKING = 15  # a unit that shrinks more than this many times matters less: it may have to be a sliver
+SHRINKING = 15  # a unit that shrinks more than this many times matters less: it may have to be a sliver,
+HELD = 0.2  # if neighbours hold it along this share of its border. An island can keep its shape.
 EVENNESS = 2.0  # the stiffness against uneven growth, over that against shear
 BORDER = 0.05  # of a unit's stiffness lies along its border, which gives some to every islet
 SHORE = 0.5  # the water in a cell with a coast is this stiff, against land, or it would drag spikes out
@@ -20,10 +21,12 @@ SEA, SEA_EVENNESS = 0.02, 0.1  # open water holds islands in their places, but c
 POWERS = {"coast": 1.0, "land": 0.75, "sea": 0.5}
 
 
-def importance(areas: Floats, targets: Floats) -> Floats:
+def importance(outline: Borders, targets: Floats) -> Floats:
     """How much each unit's shape matters: at most 1 in all."""
-    weights = EQUAL / len(areas) + (1 - EQUAL) * targets / targets.sum()
-    return weights * np.sqrt(np.minimum(SHRINKING * targets / areas, 1))
+    weights = EQUAL / outline.units + (1 - EQUAL) * targets / targets.sum()
+    inland = np.add.reduceat(outline.lengths, outline.arc_start[:-1]) * (outline.sides.min(axis=1) >= 0)
+    shared = sum_by(outline.sides.ravel() + 1, np.repeat(inland, 2), outline.units + 1)[1:] / outline.perimeters
+    return weights * np.minimum(SHRINKING * targets / outline.areas, 1) ** (np.minimum(shared / HELD, 1) / 2)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pycnocli.kernels import Floats, Ints, helper, kernel
+from pycnocli.kernels import Floats, Ints, fused, fused_helper
 
 LANES = 16  # points in a packet; more would waste work on those that are out of reach
 ARCTAN_OF_ONE = 0.785398126  # by the series in `_arctan`, which makes the angle continuous
@@ -16,7 +16,7 @@ ROOT_HALF = 0x3FE6A09E667F3BCD  # the bits of √½
 TWO_TO_52 = 0x4330000000000000  # those of 2⁵², whose last bits count in ones
 
 
-@helper
+@fused_helper
 def _split(x: float) -> tuple[float, float]:
     """e and m with x = 2ᵉ m, and m between √½ and √2."""
     bits = np.float64(x).view(np.int64)
@@ -25,7 +25,7 @@ def _split(x: float) -> tuple[float, float]:
     return np.int64(biased | TWO_TO_52).view(np.float64) - (2.0**52 + 1023), mantissa
 
 
-@helper
+@fused_helper
 def _log(exponent: float, s: float) -> float:
     """log(2ᵉ m), from s = (m − 1) / (m + 1)."""
     w = s * s
@@ -35,7 +35,7 @@ def _log(exponent: float, s: float) -> float:
     return exponent * np.log(2.0) + s * (even + w * odd)
 
 
-@helper
+@fused_helper
 def _arctan(z: float) -> float:
     """For |z| ≤ 1, good to 1e-7."""
     w = z * z
@@ -45,7 +45,7 @@ def _arctan(z: float) -> float:
     return z * (even - w * odd)
 
 
-@helper
+@fused_helper
 def _integral(foot: float, height: float, length: float, softness: float) -> tuple[float, float, float]:
     """The kernel integrated along a segment, and the derivatives of that along the segment and along its
     outward normal, at a point with this foot and height. Lengths are in units of the reach."""
@@ -68,7 +68,7 @@ def _integral(foot: float, height: float, length: float, softness: float) -> tup
     return (value, along, outward) if span > 0 else (0.0, 0.0, 0.0)
 
 
-@helper
+@fused_helper
 def _may_reach(frames: Floats, segment: int, boxes: Floats, packet: int, softness: float) -> bool:
     """By the box around the packet's own, in the frame of the segment."""
     tx, ty, half = frames[segment, 2], frames[segment, 3], frames[segment, 4] / 2
@@ -79,7 +79,7 @@ def _may_reach(frames: Floats, segment: int, boxes: Floats, packet: int, softnes
     return beyond * beyond + beside * beside + softness * softness < 1.001
 
 
-@kernel
+@fused
 def push_packets(
     xy: Floats, boxes: Floats, near_start: Ints, near: Ints, frames: Floats, bundle_start: Ints,
     bundle_field: Ints, softness: Floats, gains: Floats, sums: Floats,
@@ -115,7 +115,7 @@ def push_packets(
                     sums[packet, 5, k] -= wy * gx
 
 
-@kernel
+@fused
 def sweep_packets(
     xy: Floats, boxes: Floats, near_start: Ints, near: Ints, frames: Floats, bundle_start: Ints,
     bundle_field: Ints, softness: Floats, spans: Floats, arc: Ints, arcs: Ints, fields: Ints, rates: Floats,
