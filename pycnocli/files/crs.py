@@ -37,7 +37,7 @@ def parse_crs(value: Any, option: str = "--src-crs") -> pyproj.CRS:
     """The horizontal CRS that the user gave with `option`."""
     try:
         crs = _horizontal(pyproj.CRS.from_user_input(value))
-    except ProjError:
+    except (ProjError, UnicodeError):
         crs = None
     if crs is None:
         raise UsageError(

@@ -4,7 +4,7 @@ import pytest
 import shapely
 
 from pycnocli.errors import InputError, Notices, UsageError
-from pycnocli.files.crs import resolve_crs
+from pycnocli.files.crs import parse_crs, resolve_crs
 from tests.files.small_maps import collection, feature, frame, polygon, read, ring, save, save_json
 
 METRES = (500_000, 5_000_000, 510_000, 5_010_000)
@@ -98,3 +98,8 @@ def test_metres_in_geojson_or_a_geopackage_with_no_crs(tmp_path):
     for path in geojson, save(tmp_path / "map.gpkg", frame([shapely.box(*METRES)], crs=None)):
         with pytest.raises(InputError, match=r"names no CRS.*--src-crs"):
             read(path)
+
+
+def test_a_crs_that_is_not_even_text_is_wrong_usage():
+    with pytest.raises(UsageError, match="--src-crs"):
+        parse_crs('PROJCRS["\ud800"]')

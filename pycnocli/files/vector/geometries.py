@@ -15,6 +15,8 @@ from pycnocli.errors import InputError, Notices, counted, listing
 Shapes = NDArray[np.object_]
 
 _POLYGONAL = (GeometryType.POLYGON, GeometryType.MULTIPOLYGON)
+# Past this, the products that GEOS forms overflow. Some programs write -1.8e308 for no value.
+LARGEST = 1e75
 
 
 def named(labels: Sequence[str], indices: ArrayLike) -> str:
@@ -64,10 +66,10 @@ def warn_of_flattening(source: str, notices: Notices) -> None:
 def check_finite(
     points: NDArray[np.float64], owner: NDArray[np.intp], source: str, labels: Sequence[str]
 ) -> None:
-    if not np.isfinite(points).all():
-        broken = named(labels, owner[~np.isfinite(points).all(axis=1)])
+    if not (usable := np.abs(points) < LARGEST).all():
+        broken = named(labels, owner[~usable.all(axis=1)])
         raise InputError(
-            f"{source} has coordinates that are not finite numbers, in {broken}; "
+            f"{source} has coordinates that are not finite or are absurdly large, in {broken}; "
             "mend those features, or leave them out with --where"
         )
 

@@ -136,6 +136,7 @@ def test_polygons_are_pulled_out_of_collections(path):
         (None, "no polygons"),
         (polygon([[0, 0], [1, float("nan")], [1, 1], [0, 0]]), "not finite.*Hvar"),
         (polygon([[0, 0], [1, float("inf")], [1, 1], [0, 0]]), "not finite.*Hvar"),
+        (polygon([[0, 0], [1, 1e308], [1, 1], [0, 0]]), "absurdly large.*Hvar"),
         (polygon([[0, 0], [1, None], [1, 1], [0, 0]]), "Hvar"),
         (polygon([[0, 0], [1], [1, 1], [0, 0]]), "Hvar.*not valid GeoJSON"),
         (polygon([[0, 0], "12", [1, 1], [0, 0]]), "Hvar.*not valid GeoJSON"),
