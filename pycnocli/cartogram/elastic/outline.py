@@ -9,6 +9,7 @@ import numpy as np
 from pycnocli.borders.arcs import Borders
 from pycnocli.borders.douglas_peucker import douglas_peucker
 from pycnocli.borders.grid import Grid
+from pycnocli.borders.rtree import RTree
 from pycnocli.cartogram.domain import Domain
 from pycnocli.cartogram.elastic.mesh import Mesh
 from pycnocli.cartogram.elastic.quadtree import Quadtree
@@ -29,6 +30,9 @@ SMOOTHING = 0.45  # the radius over the side of the cell; much less leaves kinks
 STRAY, STRAY_PER_WIDTH = 0.08, 0.2  # of a cell and of a unit's width: how far an outline may leave the border
 SPOILT = 0.2  # of its area: a unit that simplifying changes by more keeps all its vertices
 POINTS_PER_CELL = 2.5
+# A strait between units whose growths differ UNEQUAL times is to be STRAIT_CELLS wide, with cells up to
+# FINEST_STRAIT times finer. Islets below STRAIT_ISLET of their unit do not count.
+UNEQUAL, STRAIT_CELLS, FINEST_STRAIT, STRAIT_ISLET = 8, 3, 16, 0.002
 
 
 def by_part(borders: Borders) -> tuple[Borders, Ints]:
@@ -53,6 +57,11 @@ def fitted_mesh(
         if (cells := np.count_nonzero(~tree.split)) <= most:
             break
         most, sizes = CROWDED_CELLS, sizes * max(np.sqrt(cells / CROWDED_CELLS), 1.1)
+
+    if most == MOST_CELLS and (finer := _at_straits(line, sizes[line.arc], targets)) is not None:
+        refined = Quadtree.graded(roots, xy, np.append(finer, np.full(len(marks), mark_size)))
+        if np.count_nonzero(~refined.split) <= MOST_CELLS:
+            tree, line = refined, _outline(borders, np.minimum.reduceat(finer, line.arc_start[:-1]))
 
     radii = np.full(len(tree.nodes), np.inf)
     np.minimum.at(radii, tree.triangles.ravel(), np.repeat(SMOOTHING * tree.sides[tree.triangles[:, 0]], 3))
@@ -83,3 +92,28 @@ def _outline(borders: Borders, sizes: Floats) -> Borders:
         whole |= spoilt
         simple = douglas_peucker(borders, stray * borders.by_arc(1.0 - whole))
     return simple.divided(np.ceil(POINTS_PER_CELL * simple.lengths / sizes[simple.arc]).astype(np.int64))
+
+
+def _at_straits(outline: Borders, sizes: Floats, targets: Floats) -> Floats | None:
+    """The sizes at the vertices, made finer where a strait parts two units that grow very differently.
+
+    With no open water between them in the mesh, the one would drag a spike out of the other.
+    """
+    parts, unit = by_part(outline)
+    arc, _, part = parts.uses()
+    is_large = np.zeros(len(outline.sides), bool)
+    is_large[arc] = (parts.areas > STRAIT_ISLET * outline.areas[unit])[part]
+    coast = np.flatnonzero((is_large & (outline.sides.min(axis=1) < 0))[outline.arc])
+    xy, unit, own = outline.xy[coast], outline.sides.max(axis=1)[outline.arc[coast]], sizes[coast]
+    reach = STRAIT_CELLS * own[:, None]
+    start, other = RTree.of(np.hstack([xy, xy])).overlaps(np.hstack([xy - reach, xy + reach]))
+    one, growth = np.repeat(np.arange(len(xy)), np.diff(start)), (targets / outline.areas)[unit]
+    unequal = growth[other] > UNEQUAL * growth[one]
+    one, other = one[unequal], other[unequal]
+    pairs = np.sort([unit[one], unit[other]], axis=0).T
+    apart = ~np.isin(pairs @ (outline.units, 1), np.sort(outline.sides) @ (outline.units, 1))
+    one, other = one[apart], other[apart]
+    wanted = np.maximum(np.hypot(*(xy[one] - xy[other]).T) / STRAIT_CELLS, own[one] / FINEST_STRAIT)
+    result = sizes.copy()
+    np.minimum.at(result, coast[np.append(one, other)], np.tile(wanted, 2))
+    return result if len(one) else None

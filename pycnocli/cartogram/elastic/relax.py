@@ -55,7 +55,7 @@ class Relaxation:
         tree, weights = mesh.tree, importance(outline, targets)
         self._outline, self._targets, self._globe = outline, targets, globe
         self._samples = Samples.of(mesh, outline.xy)
-        self._stiffness = Stiffness.of(tree, outline, self._samples.triangle, weights)
+        self._stiffness = Stiffness.of(tree, outline, self._samples, weights)
         self._material = Material(
             tree.triangles, tree.frames, self._stiffness.table, np.zeros(len(tree.triangles))
         )

@@ -8,6 +8,7 @@ import numpy as np
 
 from pycnocli.borders.arcs import Borders, cross
 from pycnocli.cartogram.elastic.quadtree import Quadtree
+from pycnocli.cartogram.elastic.samples import Samples
 from pycnocli.kernels import Floats, Ints, kernel, sum_by
 
 EQUAL = 0.6  # of the importance is shared equally among the units, and the rest by their area on the page
@@ -25,7 +26,9 @@ def importance(outline: Borders, targets: Floats) -> Floats:
     """How much each unit's shape matters: at most 1 in all."""
     weights = EQUAL / outline.units + (1 - EQUAL) * targets / targets.sum()
     inland = np.add.reduceat(outline.lengths, outline.arc_start[:-1]) * (outline.sides.min(axis=1) >= 0)
-    shared = sum_by(outline.sides.ravel() + 1, np.repeat(inland, 2), outline.units + 1)[1:] / outline.perimeters
+    shared = (
+        sum_by(outline.sides.ravel() + 1, np.repeat(inland, 2), outline.units + 1)[1:] / outline.perimeters
+    )
     return weights * np.minimum(SHRINKING * targets / outline.areas, 1) ** (np.minimum(shared / HELD, 1) / 2)
 
 
@@ -39,8 +42,8 @@ class Stiffness:
     share: Floats
 
     @classmethod
-    def of(cls, tree: Quadtree, outline: Borders, holding: Ints, weights: Floats) -> Stiffness:
-        """`holding` is the triangle of each vertex of the outline, and `weights` the units' importance."""
+    def of(cls, tree: Quadtree, outline: Borders, samples: Samples, weights: Floats) -> Stiffness:
+        """`samples` are the vertices of the outline, and `weights` the units' importance."""
         a, b, c = tree.nodes[tree.triangles.T]
         # By side and not by area, or the small triangles, where the detail is, would count for nothing.
         sides, owner = np.sqrt(cross(b - a, c - a) / 2), units_at(outline, (a + b + c) / 3)
@@ -48,17 +51,16 @@ class Stiffness:
         held = np.maximum(sum_by(owner[inner], sides[inner], outline.units), np.sqrt(outline.areas))
 
         vertex, side = np.nonzero(outline.sides[outline.arc] >= 0)
-        beside, on_coast = (
-            outline.sides[outline.arc[vertex], side],
-            outline.sides[outline.arc[vertex], 1 - side] < 0,
-        )
+        beside = outline.sides[outline.arc[vertex], side]
         lengths = (outline.lengths + np.roll(outline.lengths, 1))[vertex] / 2
-        leaf, coast = tree.triangles[:, 0], np.full(len(tree.sides), -1)
-        coast[leaf[holding[vertex[on_coast]]]] = beside[on_coast]
-        coast = coast[leaf]
+        # The shore is as wide as the smoothing reaches, or a unit would push out ripples where it is soft.
+        coast = np.full(len(tree.nodes), -1)
+        ashore = np.where(outline.sides.min(axis=1) < 0, outline.sides.max(axis=1), -1)[outline.arc]
+        np.maximum.at(coast, samples.nodes, np.repeat(ashore, np.diff(samples.start)))
+        coast = coast[tree.triangles[:, 0]]
         shore = np.flatnonzero((coast >= 0) & (owner < 0))
 
-        triangle = np.concatenate([inner, shore, holding[vertex]])
+        triangle = np.concatenate([inner, shore, samples.triangle[vertex]])
         unit = np.concatenate([owner[inner], coast[shore], beside])
         share = weights[unit] * np.concatenate(
             [

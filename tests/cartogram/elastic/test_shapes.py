@@ -12,7 +12,7 @@ from shapely import affinity
 
 from pycnocli.cartogram import solve
 from pycnocli.cartogram.elastic import stages
-from tests.conftest import COUNTS, squares
+from tests.conftest import COUNTS, SIDE, squares
 from tests.promises import check_cartogram
 
 SAMPLES = Path(__file__).parents[3] / "sample_data"
@@ -65,11 +65,16 @@ def test_an_island_stays_a_copy_of_itself(cli, write_map, count):
 
 
 def test_straight_borders_get_no_kink(cli, write_map):
-    """Each square keeps its four corners, and gains none."""
-    run(cli, write_map(), "pop")
+    """A side must curve sharply where units of different sizes meet, but not along the rest of its length."""
+    run(cli, write_map(), "pop", "--save-transform", "t.zip")
+    corners = shapely.multipoints(shapely.get_coordinates(squares(6)))
+    cli("warp", "t.zip", write_map("corners.geojson", [corners], number=[0]), "moved.geojson")
+    corners = gpd.read_file("moved.geojson").geometry[0]
     for shape in gpd.read_file("c.geojson").geometry:
-        edges = np.diff(shapely.get_coordinates(shape) @ (1, 1j))
-        assert np.count_nonzero(np.abs(np.angle(edges / np.roll(edges, 1), deg=True)) > 12) <= 4
+        xy = shapely.get_coordinates(shape)
+        edges, between = np.diff(xy @ (1, 1j)), shapely.distance(shapely.points(xy[:-1]), corners) > SIDE / 10
+        assert between.sum() > 20
+        assert np.abs(np.angle(edges / np.roll(edges, 1), deg=True))[between].max() < 10
 
 
 @pytest.mark.parametrize("plane", [None, "ESRI:54009"])
