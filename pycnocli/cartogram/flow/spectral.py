@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+import threading
+
 import numpy as np
 import pyfftw
 
 from pycnocli.borders.grid import Grid
 from pycnocli.kernels import Floats
+
+# FFTW must not destroy a plan while it makes another, and the density has a thread of its own.
+_planner = threading.Lock()
 
 
 def blur_and_solve(residual: Floats, grid: Grid, blur: float) -> tuple[Floats, Floats]:
@@ -31,7 +36,9 @@ def blur_and_solve(residual: Floats, grid: Grid, blur: float) -> tuple[Floats, F
 def _cosine_transform(values: Floats, kind: str) -> Floats:
     # FFTW_MEASURE would pick a plan by timing, and the last bits would differ from run to run.
     work = pyfftw.empty_aligned(values.shape)
-    plan = pyfftw.FFTW(work, work, axes=(0, 1), direction=[kind, kind], flags=["FFTW_ESTIMATE"])
-    work[:] = values
-    plan.execute()
+    with _planner:
+        plan = pyfftw.FFTW(work, work, axes=(0, 1), direction=[kind, kind], flags=["FFTW_ESTIMATE"])
+        work[:] = values
+        plan.execute()
+        del plan
     return work
