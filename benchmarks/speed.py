@@ -1,24 +1,21 @@
 """Time pycnocli beside its peers, and print the table of docs/method/performance.md.
 
-    python benchmarks/speed.py --maps FOLDER --cpp PATH/TO/cartogram
+    python benchmarks/speed.py --maps FOLDER --cpp PATH/TO/cartogram --release PATH/TO/pycnocli
 
 FOLDER holds NAME.geojson, with the column `value`, and NAME.csv, the same for cartogram-cpp.
-fr_communes.gpkg is looked for there, and in a folder `large` beside it. A row whose map or peer is
-absent is skipped. Every time is the best of a few runs of a whole process.
+GeoPackages are looked for there, and in the folders `large` and `truth` beside it. The release is
+the program `pycnocli` of an installed first release, or its Python. A row whose map or peer is absent
+is skipped. Every time is that of a whole process, and the best of several if they are short.
 """
 
 import argparse
 import contextlib
-import importlib.util
-import io
 import os
 import platform
 import shutil
 import subprocess
 import sys
 import tempfile
-import time
-import warnings
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -27,10 +24,13 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-import pycnocli
-
 TOOL = (sys.executable, "-m", "pycnocli")
-BUDGET, MOST_RUNS = 8.0, 5  # a command is repeated for this many seconds, or this often
+BUDGET, MOST_RUNS = 4.0, 5  # a command is repeated for this many seconds, or this often
+YEARS = 30  # columns of the series
+FLOW = ("--shapes", "flow")
+DETAILED = ("gb_constituencies", "us_county_deaths", "denver_blocks_in_tracts", "fr_communes")
+# An installed package has its bytecode, and a checkout must be let to write its own.
+ENVIRONMENT = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
 # A process inherits its parent's peak memory, so each is started from a small one.
 LAUNCHER = """
 import resource, subprocess, sys, time
@@ -53,7 +53,7 @@ class Cost:
 
 def once(*command, **environment):
     words = [sys.executable, "-S", "-c", LAUNCHER, *map(str, command)]
-    done = subprocess.run(words, capture_output=True, text=True, env=os.environ | environment, check=False)
+    done = subprocess.run(words, capture_output=True, text=True, env=ENVIRONMENT | environment, check=False)
     if done.returncode:
         sys.exit(f"{' '.join(words[4:])} failed:\n{done.stderr[-2000:]}")
     seconds, peak = map(float, done.stdout.split())
@@ -66,15 +66,6 @@ def best(*command):
     while len(runs) < MOST_RUNS and sum(run.seconds for run in runs) < BUDGET:
         runs.append(once(*command))
     return min(runs, key=lambda run: run.seconds)
-
-
-def best_call(function, runs):
-    times = []
-    for _ in range(runs):
-        start = time.perf_counter()
-        function()
-        times.append(time.perf_counter() - start)
-    return min(times)
 
 
 def synthetic(units, vertices_per_side):
@@ -92,16 +83,26 @@ def synthetic(units, vertices_per_side):
     return path
 
 
+def series(path):
+    """The map with a column for each year, in which every count drifts by a few per cent."""
+    frame = gpd.read_file(path)
+    drift = np.random.default_rng(0).normal(0, 0.03, (YEARS, len(frame))).cumsum(axis=0)
+    columns = {f"year{year}": frame["value"] * np.exp(drift[year]) for year in range(YEARS)}
+    frame.assign(**columns).to_file("series.geojson")
+    return "series.geojson", list(columns)
+
+
 @dataclass(frozen=True)
 class Bench:
     """Each row gives (work, what was measured)."""
 
     maps: Path | None
     cpp: Path | None
+    release: Path | None
 
     def map(self, name):
-        places = (self.maps / name, self.maps.parent / "large" / name) if self.maps else ()
-        for path in filter(Path.exists, places):
+        folders = (self.maps, self.maps.parent / "large", self.maps.parent / "truth") if self.maps else ()
+        for path in filter(Path.exists, (folder / name for folder in folders)):
             return path
         raise AbsentError(name)
 
@@ -112,86 +113,81 @@ class Bench:
             self.cpp, self.map(f"{name}.geojson"), self.map(f"{name}.csv"), *["--world"] * (name == "world")
         )
 
-    def cartogram(self, name, tolerance=0.01):
+    def released(self):
+        """The words that start the first release. Its Python must not find this checkout instead."""
+        if not self.release:
+            raise AbsentError("release")
+        module = ("-m", "pycnocli") if self.release.name.startswith("python") else ()
+        return ("env", "-u", "PYTHONPATH", self.release, *module)
+
+    def cartogram(self, name, *options):
         path = self.map(f"{name}.geojson")
-        return best(*TOOL, "run", path, "-c", "value", "--cartogram", "c.geojson", "--tolerance", tolerance)
-
-    def both(self, path, *options):
-        return best(*TOOL, "run", path, "-c", "value", *options)
-
-    def geopandas(self):
-        return best(sys.executable, "-c", "import geopandas").seconds
+        return both(TOOL, path, "--cartogram", "c.geojson", "--tolerance", 0.01, *options)
 
     def counties(self):
-        peer, ours = self.peer("us_counties"), self.cartogram("us_counties")
-        found = (
-            f"{as_fast(ours.seconds, peer.seconds)}; {ours.megabytes:.0f} MB against {peer.megabytes:.0f} MB"
+        peer, work = self.peer("us_counties"), "cartogram of `us_counties` at 0.01, against cartogram-cpp"
+        yield work, as_fast(self.cartogram("us_counties"), peer, memory=True)
+        yield (
+            "the same with `--shapes flow`",
+            as_fast(self.cartogram("us_counties", *FLOW), peer, memory=True),
         )
-        yield "cartogram of `us_counties` at 0.01, against cartogram-cpp", found
 
-    def hard_maps(self):
-        for name in ("eu_regions", "world", "singapore"):
-            peer, ours = self.peer(name).seconds, self.cartogram(name).seconds
-            yield f"the same for `{name}`", as_fast(ours, peer)
-
-    def small_map(self):
-        peer, ours = self.peer("croatia_covid").seconds, self.cartogram("croatia_covid").seconds
-        yield "the same for `croatia_covid`", as_fast(ours, peer)
+    def smaller_maps(self):
+        for name in ("eu_regions", "world", "singapore", "croatia_covid"):
+            peer, work = self.peer(name), f"cartogram of `{name}` at 0.01, against cartogram-cpp"
+            yield work, as_fast(self.cartogram(name), peer)
 
     def batch(self):
         paths = sorted(self.map("us_counties.geojson").parent.glob("*.geojson"))
-        peer = sum(self.peer(path.stem).seconds for path in paths)
+        peer = Cost(sum(self.peer(path.stem).seconds for path in paths), np.nan)
         options = ("-c", "value", "--out-dir", "batch", "-j", 1, "--only", "cartogram", "--tolerance", 0.01)
-        ours = best(*TOOL, "batch", *paths, *options).seconds
-        yield f"all {len(paths)} maps in one `batch -j 1`, against cartogram-cpp", as_fast(ours, peer)
+        work = f"all {len(paths)} maps in one `batch -j 1`, against cartogram-cpp"
+        yield work, as_fast(best(*TOOL, "batch", *paths, *options), peer)
+        yield "the same with `--shapes flow`", as_fast(best(*TOOL, "batch", *paths, *options, *FLOW), peer)
 
-    def tight(self):
-        tight, loose = (self.cartogram("us_counties", tolerance).seconds for tolerance in (1e-6, 0.01))
-        yield "`us_counties` at 1e-6, against 0.01", as_long(tight, loose)
+    def detailed_maps(self):
+        release = self.released()
+        for name in DETAILED:
+            work = f"both outputs for `{name}`, against the first release"
+            try:
+                path = self.map(f"{name}.gpkg")
+            except AbsentError as absent:
+                yield work, f"skipped: no {absent}"
+            else:
+                yield work, as_fast(both(TOOL, path), both(release, path), memory=True)
 
     def start_up(self):
-        ours, floor = self.both(self.map("croatia_covid.geojson")).seconds, self.geopandas()
-        dask = "with" if importlib.util.find_spec("dask") else "without"
-        yield (
-            f"both outputs for `croatia_covid`, {dask} Dask, against `import geopandas`",
-            as_long(ours, floor),
+        path, release = self.map("croatia_covid.geojson"), self.released()
+        work = "both outputs for `croatia_covid`, against the first release"
+        yield work, as_long(both(TOOL, path), both(release, path))
+
+    def transform(self):
+        path = self.map("us_counties.geojson")
+        plain, saving = (
+            both(TOOL, path, "--cartogram", "c.geojson", *more)
+            for more in ((), ("--save-transform", "t.zip"))
         )
+        yield "cartogram of `us_counties` with `--save-transform`, against without", as_long(saving, plain)
 
-    def help(self):
-        ours, floor = best(*TOOL, "--help").seconds, self.geopandas()
-        yield "`--help`, against `import geopandas`", as_long(ours, floor)
-
-    def api(self):
-        if not importlib.util.find_spec("tobler"):
-            raise AbsentError("tobler")
-        from tobler.pycno.pycno import pycno
-
-        frame = gpd.read_file(self.map("croatia_covid.geojson")).to_crs(3035)
-        west, south, east, north = frame.total_bounds
-        res = max(east - west, north - south) / 512
-        ours = best_call(lambda: pycnocli.run(frame, "value", cartogram=False, res=res), MOST_RUNS)
-        with contextlib.redirect_stdout(io.StringIO()):
-            peer = best_call(lambda: pycno(frame, "value", res, verbose=False), 1)
-        yield "Croatia's density at 512 cells, by the API, against `pycno`", as_fast(ours, peer)
-
-    def large(self):
-        peer = self.peer("us_counties").seconds
-        ours = self.both(self.map("fr_communes.gpkg"))
-        found = f"{as_long(ours.seconds, peer)}; {ours.megabytes:,.0f} MB"
-        yield "both outputs for `fr_communes`, against cartogram-cpp's `us_counties`", found
+    def columns(self):
+        path, names = series(self.map("us_states.geojson"))
+        one, all_ = (
+            best(*TOOL, "run", path, *(word for name in chosen for word in ("-c", name)))
+            for chosen in (names[:1], names)
+        )
+        yield f"both outputs for {YEARS} columns of `us_states`, against one", as_long(all_, one)
 
     def scaling(self):
         base = synthetic(1_000, 20)
         pairs = {
             "units (1,000 to 10,000)": ((base, 500), (synthetic(10_000, 20), 500)),
             "vertices (80,000 to 800,000)": ((base, 500), (synthetic(1_000, 200), 500)),
-            "cells (4 to 40 million)": ((base, 250), (base, 250 / 10**0.5)),
+            "cells (1 to 10 million)": ((base, 500), (base, 500 / 10**0.5)),
         }
         for name, sizes in pairs.items():
-            small, large = (self.both(path, "--res", res) for path, res in sizes)
+            small, large = (both(TOOL, path, "--res", res) for path, res in sizes)
             memory = large.megabytes / small.megabytes
-            found = f"{as_long(large.seconds, small.seconds)}; {memory:.1f}× the memory"
-            yield f"ten times the {name}", found
+            yield f"ten times the {name}", f"{as_long(large, small)}; {memory:.1f}× the memory"
 
     def first_run(self):
         command = (*TOOL, "run", self.map("us_states.geojson"), "-c", "value")
@@ -203,39 +199,59 @@ class Bench:
 
 ROWS = (
     "counties",
-    "hard_maps",
-    "small_map",
+    "smaller_maps",
     "batch",
-    "tight",
+    "detailed_maps",
     "start_up",
-    "help",
-    "api",
-    "large",
+    "transform",
+    "columns",
     "scaling",
     "first_run",
 )
 
 
-def as_fast(ours, other):
-    return f"{other / ours:.3g}× as fast ({ours:.3g} s against {other:.3g} s)"
+def both(tool, path, *options):
+    """A run on the column `value`, which writes both outputs unless the options name one."""
+    return best(*tool, "run", path, "-c", "value", *options)
+
+
+def as_fast(ours, other, memory=False):
+    found = (
+        f"{other.seconds / ours.seconds:.3g}× as fast ({ours.seconds:.3g} s against {other.seconds:.3g} s)"
+    )
+    return f"{found}; {ours.megabytes:,.0f} MB against {other.megabytes:,.0f} MB" if memory else found
 
 
 def as_long(ours, other):
-    return f"{ours / other:.2g}× ({ours:.3g} s against {other:.3g} s)"
+    return (
+        f"{ours.seconds / other.seconds:.3g}× the time ({ours.seconds:.3g} s against {other.seconds:.3g} s)"
+    )
+
+
+def program(name):
+    """Its absolute path, with links kept, since they tell a Python which environment is its own."""
+    if not (path := shutil.which(name)):
+        raise argparse.ArgumentTypeError(f"{name} is not a program")
+    return Path(path).absolute()
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--maps", type=lambda path: Path(path).absolute())
-    parser.add_argument("--cpp", type=shutil.which)
+    parser.add_argument("--cpp", type=program)
+    parser.add_argument("--release", type=program)
     parser.add_argument("--rows", nargs="+", choices=ROWS, default=ROWS)
     given = parser.parse_args()
-    bench = Bench(given.maps, given.cpp and Path(given.cpp).absolute())
-    warnings.simplefilter("ignore")
+    bench = Bench(given.maps, given.cpp, given.release)
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
     print("| work | measured |\n|---|---|")
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        once(*TOOL, "run", synthetic(100, 2), "-c", "value", "--tolerance", 1e-6)  # fills the kernel cache
+        # A long command is run only once, so both tools must have their kernels cached beforehand.
+        warming = ("run", synthetic(100, 2), "-c", "value", "--tolerance", 1e-6)
+        once(*TOOL, *warming, "--save-transform", "t.zip")
+        once(*TOOL, *warming, *FLOW)
+        if bench.release:
+            once(*bench.released(), *warming)
         for name in given.rows:
             try:
                 for work, found in getattr(bench, name)():

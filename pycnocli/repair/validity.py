@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 import shapely
 
-from pycnocli.kernels import Flags, Floats, Ints, in_slices
+from pycnocli.kernels import Flags, Floats, Ints, in_parallel, in_slices
 
 
 def invalid(shapes: np.ndarray) -> Flags:
-    return ~np.concatenate(in_slices(lambda a, b: shapely.is_valid(shapes[a:b]), len(shapes), least=256))
+    return ~np.concatenate(in_slices(lambda a, b: shapely.is_valid(shapes[a:b]), len(shapes), least=64))
 
 
 def widths(shapes: np.ndarray) -> Floats:
@@ -20,7 +22,9 @@ def widths(shapes: np.ndarray) -> Floats:
 def valid(shapes: np.ndarray) -> np.ndarray:
     """With both lobes of a bow-tie kept, touching parts united, and spikes gone. Some may be empty."""
     shapes, broken = shapes.copy(), invalid(shapes)
-    shapes[broken] = shapely.make_valid(shapes[broken], method="structure", keep_collapsed=False)
+    rebuilt = partial(shapely.make_valid, method="structure", keep_collapsed=False)
+    # One by one, since a single archipelago can take as long as hundreds of other units.
+    shapes[broken] = in_parallel(rebuilt, shapes[broken].tolist())
     return shapes
 
 
