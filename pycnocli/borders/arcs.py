@@ -97,7 +97,8 @@ class Borders:
 
     def along(self, edges: Ints, fractions: Floats) -> Floats:
         """The points at these fractions of these edges."""
-        return self.xy[edges] + fractions[:, None] * (self.xy[edges + 1] - self.xy[edges])
+        tail, head = (self.xy.take(ends, axis=0) for ends in (edges, edges + 1))  # faster than indexing
+        return tail + fractions[:, None] * (head - tail)
 
     def divided(self, pieces: Ints) -> Borders:
         """With the edge that starts at each vertex cut into this many equal pieces."""

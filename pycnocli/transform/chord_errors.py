@@ -8,13 +8,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from pycnocli.borders.arcs import cross
+from pycnocli.borders.rtree import RTree
 from pycnocli.borders.steps import Step, determinant
 from pycnocli.cartogram.state import Stage
-from pycnocli.kernels import Floats, Ints
+from pycnocli.kernels import Floats, Ints, in_parallel
 from pycnocli.transform.straightening import QUANTUM, Straightening
 
 # The smallest errors are let be, up to this total size. What straightening misses is a few times that.
@@ -39,11 +41,11 @@ def straightened_steps(stages: Sequence[Stage]) -> list[Step | Straightening]:
     stages = [stage for stage in stages if not stage.is_draft]
     if not stages:
         return []
-    every = [_ChordErrors(stage, density) for stage, density in zip(stages, _densities(stages), strict=True)]
+    every = in_parallel(lambda pair: _ChordErrors(*pair), list(zip(stages, _densities(stages), strict=True)))
     sizes = np.sort(np.concatenate([errors.sizes() for errors in every]))
     left_open = np.searchsorted(np.cumsum(sizes), SLIPPING)
     least = sizes[left_open] if left_open < len(sizes) else np.inf
-    return [step for errors in every for step in errors.straightened(least)]
+    return list(chain(*in_parallel(lambda errors: errors.straightened(least), every)))
 
 
 def _rounds() -> Iterator[tuple[float, int, float]]:
@@ -102,12 +104,12 @@ class _ChordErrors:
             self.density[large],
             self.soundings[large],
         )
-        sizes = self.sizes()
+        sizes, vertices = self.sizes(), RTree.of(np.tile(self.after.xy, 2))
         for times, spans, margin in _rounds():
             chosen = sizes > times * least
             if not chosen.any():
                 continue
-            if step := self._straightening(self.edges[chosen], sizes[chosen], spans, margin):
+            if step := self._straightening(self.edges[chosen], sizes[chosen], spans, margin, vertices):
                 self.steps.append(step)
                 self.soundings = step.forward(self.soundings.reshape(-1, 2)).reshape(self.soundings.shape)
                 sizes = self.sizes()
@@ -115,14 +117,18 @@ class _ChordErrors:
         self.steps = [replace(step) for step in self.steps]  # type: ignore[type-var]
         return self.steps
 
-    def _straightening(self, edges: Ints, sizes: Floats, spans: int, margin: float) -> Straightening | None:
+    def _straightening(
+        self, edges: Ints, sizes: Floats, spans: int, margin: float, vertices: RTree
+    ) -> Straightening | None:
         chords = np.hstack([self.after.along(edges, np.full(len(edges), end)) for end in (TRIM, 1 - TRIM)])
         chords, heights = self._rounded(chords), self._rounded(self._heights(edges, spans))
         suspects = np.arange(len(edges))
         for shrinking in SHRINKINGS if margin < 1 else (0.0,):
             if len(suspects):
                 suspects = suspects[
-                    Straightening(chords[suspects], heights[suspects], margin).holding(self.after.xy)
+                    Straightening(chords[suspects], heights[suspects], margin).holding(
+                        self.after.xy, vertices
+                    )
                 ]
                 heights[suspects] = self._rounded(shrinking * heights[suspects])
         # Of two bands that meet, the smaller waits for a later round.
@@ -143,7 +149,7 @@ class _ChordErrors:
         for _ in range(AIMS):  # a step also slides points along the edge, so aim off by the miss
             chord, offset = self._offsets(edges[astray], self._images(edges[astray], fractions[astray]))
             heights[astray] = cross(chord, offset) / length[astray]
-            miss[astray] = wanted[astray] - (offset * chord).sum(axis=1) / length[astray] ** 2
+            miss[astray] = wanted[astray] - np.einsum("ij,ij->i", offset, chord) / length[astray] ** 2
             fractions[astray] = np.clip(fractions[astray] + miss[astray], 0, 1)
             astray = astray[np.abs(miss[astray]) > NEAR_KNOT / spans]
         # The curve's slope covers the rest of the way.
@@ -159,5 +165,5 @@ class _ChordErrors:
 
     def _offsets(self, edges: Ints, images: Floats) -> tuple[Floats, Floats]:
         """The chords of these edges, and the images, as seen from the tail of each."""
-        tail = self.after.xy[edges]
-        return self.after.xy[edges + 1] - tail, images - tail
+        tail = self.after.xy.take(edges, axis=0)
+        return self.after.xy.take(edges + 1, axis=0) - tail, images - tail

@@ -15,7 +15,7 @@ import numpy as np
 import shapely
 
 from pycnocli.borders.rtree import RTree
-from pycnocli.kernels import Floats, Ints
+from pycnocli.kernels import Floats, Ints, kernel
 
 # Of the domain. Chords and heights are multiples of it, so that a file holds them exactly in few bytes.
 QUANTUM = 2.0**-30
@@ -36,17 +36,19 @@ class Straightening:
         point, band, height, (low, curve, high) = self._locate(xy)
         return self._shifted(xy, point, band, curve * (1 - height / np.where(height > 0, high, low)))
 
-    def holding(self, xy: Floats) -> Ints:
-        """The bands that hold any of these points."""
-        return np.unique(self._locate(xy)[1])
+    def holding(self, xy: Floats, tree: RTree) -> Ints:
+        """The bands that hold any of these points, which are also in the `tree`."""
+        start, point = tree.overlaps(self._boxes)
+        return np.unique(self._within(xy, point, np.repeat(np.arange(len(self.chords)), np.diff(start)))[1])
 
     def meeting(self) -> tuple[Ints, Ints]:
         """The pairs of bands that meet, in both orders."""
         start, other = self._tree.overlaps(self._boxes)
         one = np.repeat(np.arange(len(self.chords)), np.diff(start))
         one, other = one[one < other], other[one < other]
-        bands = shapely.polygons(self._outlines)
-        meet = shapely.intersects(bands[one], bands[other])
+        near, pairs = np.unique(np.append(one, other), return_inverse=True)
+        outlines = Straightening(self.chords[near], self.heights[near], self.margin)._outlines
+        meet = shapely.intersects(*shapely.polygons(outlines)[pairs.reshape(2, -1)])
         return np.append(one[meet], other[meet]), np.append(other[meet], one[meet])
 
     @cached_property
@@ -82,18 +84,41 @@ class Straightening:
     def _locate(self, xy: Floats) -> tuple[Ints, Ints, Floats, Floats]:
         """The points that lie in a band; and for each, the band, its height and the levels there."""
         start, band = self._tree.overlaps(np.hstack([xy, xy]))
-        point = np.repeat(np.arange(len(xy)), np.diff(start))
-        along, normal = (axis[band] for axis in self._axes)
-        offset, spans = xy[point] - self.chords[band, :2], self.heights.shape[1] + 1
-        foot = spans * np.clip((offset * along).sum(axis=1) / (along * along).sum(axis=1), 0, 1)
-        knot, height = np.minimum(foot.astype(int), spans - 1), (offset * normal).sum(axis=1)
-        levels = self._levels[:, band, knot] * (knot + 1 - foot) + self._levels[:, band, knot + 1] * (
-            foot - knot
-        )
-        inside = (levels[0] < height) & (height < levels[2])
-        return point[inside], band[inside], height[inside], levels[:, inside]
+        return self._within(xy, np.repeat(np.arange(len(xy)), np.diff(start)), band)
+
+    def _within(self, xy: Floats, point: Ints, band: Ints) -> tuple[Ints, Ints, Floats, Floats]:
+        """The same, among these pairs of a point and a band."""
+        found = np.empty((4, len(point)))
+        xy, chords, along, normal = map(np.ascontiguousarray, (xy, self.chords, *self._axes))
+        size = _keep_within(point, band, xy, chords, along, normal, np.ascontiguousarray(self._levels), found)
+        return point[:size], band[:size], found[0, :size], found[1:, :size]
 
     def _shifted(self, xy: Floats, point: Ints, band: Ints, distance: Floats) -> Floats:
         result = xy.copy()
         result[point] += distance[:, None] * self._axes[1][band]
         return result
+
+
+@kernel
+def _keep_within(
+    points: Ints, bands: Ints, xy: Floats, chords: Floats, along: Floats, normal: Floats, levels: Floats,
+    found: Floats,
+) -> int:  # fmt: skip
+    """Bring forward and count the pairs whose point is in its band, each with its height and levels."""
+    size, spans = 0, levels.shape[2] - 1
+    for pair in range(len(points)):
+        point, band = points[pair], bands[pair]
+        x, y = xy[point, 0] - chords[band, 0], xy[point, 1] - chords[band, 1]
+        dx, dy = along[band, 0], along[band, 1]
+        foot = spans * min(max((x * dx + y * dy) / (dx * dx + dy * dy), 0.0), 1.0)
+        if not foot >= 0:  # a chord of no length
+            continue
+        knot = min(int(foot), spans - 1)
+        found[0, size] = x * normal[band, 0] + y * normal[band, 1]
+        for level in range(3):
+            before, after = levels[level, band, knot], levels[level, band, knot + 1]
+            found[level + 1, size] = before * (knot + 1 - foot) + after * (foot - knot)
+        if found[1, size] < found[0, size] < found[3, size]:
+            points[size], bands[size] = point, band
+            size += 1
+    return size
