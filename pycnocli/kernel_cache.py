@@ -18,6 +18,7 @@ from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 
@@ -36,8 +37,11 @@ class _Cache(FunctionCache):
         self._cache_file = _Files(Path(self.cache_path, self._impl.filename_base), edition.encode())
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # numba would first import all that it can compile, and scipy.linalg with it, which takes longer
+        # than solving a small map. Machine code needs only the runtime; compiling imports the rest itself.
         with suppress(Exception):  # unpickling can raise anything
-            return super().load_overload(sig, target_context)
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(OSError):

@@ -9,10 +9,25 @@ import atexit
 import gc
 import os
 import sys
-from types import ModuleType
+from importlib.machinery import ModuleSpec
 
 # Imports make millions of objects and no garbage; the default of 700 has them searched many times.
 YOUNG_OBJECTS = 200_000
+# pyFFTW imports its drop-in replacements for scipy and Dask, and so those too; we use only its FFTW
+# class. scipy imports every part of numpy, down to the Fortran wrapper.
+UNUSED = ("pyfftw.interfaces", "numpy.f2py")
+# pyogrio imports these to see if they are there, which triples its time. We use only its numpy interface.
+PROBED = ("geopandas", "pandas", "pyarrow")
+
+
+class _Shortcuts:
+    """A finder that spares libraries the slow imports which they make and we never need."""
+
+    def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
+        pyogrio = sys.modules.get("pyogrio")
+        if name in PROBED and pyogrio and not hasattr(pyogrio, "__version__"):  # which it sets last
+            raise ModuleNotFoundError(name)
+        return ModuleSpec(name, None, is_package=True) if name in UNUSED else None
 
 
 def tune() -> None:
@@ -21,8 +36,6 @@ def tune() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Nothing touches the network. This reaches each library's own copy of PROJ.
     os.environ["PROJ_NETWORK"] = "OFF"
-    # pyFFTW imports its drop-in replacements for scipy and Dask, and so those too, which takes as
-    # long as all else together. We use only its FFTW class.
-    sys.modules.setdefault("pyfftw.interfaces", ModuleType("pyfftw.interfaces"))
+    sys.meta_path.insert(0, _Shortcuts())
     gc.set_threshold(YOUNG_OBJECTS)
     atexit.register(gc.freeze)  # spares the interpreter a last search on its way out
