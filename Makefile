@@ -32,12 +32,14 @@ lint: $(VENV)/with-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
 
-# MAPS is a folder of maps, and CPP a cartogram-cpp program to compare with. Both are optional.
+# MAPS is a folder of maps. CPP and RELEASE are programs to compare with: cartogram-cpp, and the first
+# release of pycnocli. All are optional.
 # To make and to pip, CPP is otherwise the C preprocessor, so it counts only on the command line.
 CPP =
 unexport CPP
 bench: $(VENV)/with-bench
-	$(BIN)/python benchmarks/speed.py $(if $(MAPS),--maps "$(MAPS)") $(if $(CPP),--cpp "$(CPP)")
+	$(BIN)/python benchmarks/speed.py $(if $(MAPS),--maps "$(MAPS)") $(if $(CPP),--cpp "$(CPP)") \
+	    $(if $(RELEASE),--release "$(RELEASE)")
 
 clean:
 	rm -rf .venv .venv-oldest node_modules demo build dist *.egg-info .hypothesis .mypy_cache .pytest_cache .ruff_cache

@@ -13,7 +13,7 @@ import numpy as np
 
 from pycnocli.borders.arcs import Borders, cross, insert_points
 from pycnocli.borders.crossings import conflicts
-from pycnocli.kernels import Flags, Floats, Ints
+from pycnocli.kernels import Floats, Ints
 
 Mapping = Callable[[Floats], Floats]
 
@@ -44,7 +44,7 @@ def move(borders: Borders, mapping: Mapping, clearance: float, room: int, bend: 
     moved = mapping(borders.xy)
     if bend is not None:
         borders, moved = _follow_bends(borders, moved, mapping, bend, len(borders.xy) + room // 4)
-    changed: Flags | None = None
+    changed = (moved[:, 0] != borders.xy[:, 0]) | (moved[:, 1] != borders.xy[:, 1])
     for rounds_left in range(MOST_ROUNDS, -1, -1):
         edges, fractions = conflicts(borders, moved, clearance, changed)
         hopeless = np.hypot(*(moved[edges + 1] - moved[edges]).T) < SHORTEST_SPLIT * clearance

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from pycnocli.borders.arcs import Borders
 from pycnocli.borders.grid import Bounds, Grid
 
@@ -37,4 +39,4 @@ class Domain:
 
 
 def _fast_size(wanted: float) -> int:
-    return min(FAST_SIZES, key=lambda size: abs(size - max(wanted, FEWEST_CELLS)))
+    return FAST_SIZES[np.abs(np.subtract(FAST_SIZES, max(wanted, FEWEST_CELLS))).argmin()]

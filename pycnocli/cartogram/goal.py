@@ -6,10 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pycnocli.kernels import Floats
+from pycnocli.kernels import Flags, Floats
 
 # How far from its target a unit may end if it has no count, or the count 0; and the whole map.
 NULL_TOLERANCE, ZERO_TOLERANCE, TOTAL_TOLERANCE = 0.01, 0.25, 1e-3
+# The solver lets a unit with the count 0 be once it is within the first, until it drifts past the second.
+ZERO_SLACK = (0.1, 0.22)
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,18 @@ class Goal:
         shares = counts[positive] / counts[positive].max(initial=0)
         targets[positive] = shares / shares.sum() * (areas.sum() - targets[~positive].sum())
         return cls(counts, targets)
+
+    def eased(self, areas: Floats, settled: Flags) -> tuple[Floats, Flags]:
+        """Targets that leave alone the units with the count 0 that are near enough; and those units.
+
+        They are slivers, on which the last digits would cost more than on all the others.
+        """
+        slack, positive = np.where(settled, ZERO_SLACK[1], ZERO_SLACK[0]), self.counts > 0
+        settled = (self.counts == 0) & (np.abs(areas / self.targets - 1) < slack)
+        targets = np.where(settled, areas, self.targets)
+        if settled.any() and positive.any():
+            targets[positive] *= 1 + (self.targets - targets).sum() / targets[positive].sum()
+        return targets, settled
 
     def errors(self, areas: Floats) -> Floats:
         """Each unit's relative error; for a positive one, that of its share among the positive ones."""

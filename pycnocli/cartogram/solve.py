@@ -64,7 +64,7 @@ def solve(
         opening = relaxed_stages(state, globe, settings.cells, settings.blur, settings.is_late)
     else:
         opening = flow_passes(state, settings.cells, settings.blur)
-    course = _stages(state, opening, settings.cells, settings.tolerance)
+    course = _stages(state, goal, opening, settings.cells, settings.tolerance)
     for number, stage in enumerate(islice(course, settings.most_steps), 1):
         if not stage.is_draft:
             shortfall = goal.shortfall(stage.state.borders.areas, settings.tolerance)
@@ -76,7 +76,9 @@ def solve(
     return best, steps
 
 
-def _stages(state: State, opening: Iterable[Stage], cells: int, tolerance: float) -> Iterator[Stage]:
+def _stages(
+    state: State, goal: Goal, opening: Iterable[Stage], cells: int, tolerance: float
+) -> Iterator[Stage]:
     """Ever better cartograms, for as long as they get better. The caller stops when satisfied."""
     for first in opening:
         state = state if first.is_draft else first.state
@@ -89,13 +91,20 @@ def _stages(state: State, opening: Iterable[Stage], cells: int, tolerance: float
             yield stage
 
     best, idle, negligible = np.full(2, np.inf), 0, tolerance / 2
+    settled = np.zeros(len(goal.targets), bool)
+
+    def eased(state: State) -> State:
+        targets, settled[:] = goal.eased(state.borders.areas, settled)
+        return replace(state, targets=targets)
+
+    state = eased(state)
     while idle < PATIENCE:
         before = state
         if stage := _late_pass(state, fine, cells):
             state = stage.state
             yield stage
         if stage := newton_step(state, min(negligible, state.worst / 2)):
-            state = stage.state
+            state = eased(stage.state)
             yield stage
         if state is before:
             return

@@ -10,7 +10,7 @@ import shapely
 from pycnocli.borders.arcs import Borders
 from pycnocli.cartogram.domain import PADDING, Domain
 from pycnocli.cartogram.elastic.globe import MARGIN, Globe
-from pycnocli.cartogram.elastic.mesh import MeshMap
+from pycnocli.cartogram.elastic.mesh import Mesh, MeshMap
 from pycnocli.cartogram.elastic.outline import POINTS_PER_CELL, fitted_mesh
 from pycnocli.cartogram.elastic.relax import Relaxation
 from pycnocli.cartogram.elastic.step import Elastic
@@ -24,6 +24,7 @@ START_PASSES = 4  # narrower ones squeeze the land around a city in ways that th
 MOST_LAND = 0.7  # of the globe; any more has no room to leave the rim
 VIEW_EDGE = 1 / 256  # of the domain: so short an edge is straight in Equal Earth too
 RIM_CELLS = 24  # along the globe's height, at its rim
+RIM_HALVINGS = 6  # at most, of the gaps between its points
 ATTEMPTS = 2  # at moving the borders to one position of the mesh
 MOST_VERTICES = 0.5  # of those to spare, which that may add
 
@@ -50,7 +51,7 @@ def relaxed_stages(
     )
     # The outline is to grow as the true borders must.
     draft = State(outline, state.targets * outline.areas / borders.areas, domain, 0)
-    relaxation = Relaxation(mesh, outline, draft.targets, globe, rim)
+    relaxation = Relaxation(mesh, outline, draft.targets, globe, _along_cells(mesh, rim))
 
     start = relaxation.position(mesh.tree.nodes)
     if start is None:
@@ -103,6 +104,18 @@ def _with_rim(domain: Domain, globe: Globe) -> tuple[Domain, Floats]:
         globe.rim < np.subtract(domain.bounds[2:], pad / 4)
     )
     return domain, globe.rim[inner.all(axis=1)]
+
+
+def _along_cells(mesh: Mesh, rim: Floats) -> Floats:
+    """The rim with more points where the cells are small, or an island there could swell out between two."""
+    for _ in range(RIM_HALVINGS if len(rim) else 0):
+        following = np.roll(rim, -1, axis=0)
+        middles, lengths = (rim + following) / 2, np.hypot(*(following - rim).T)
+        sides = mesh.tree.sides[mesh.tree.triangles[mesh.stencils(middles)[0], 0]]
+        # Where the rim leaves the domain it has a gap, which is no part of it.
+        long = np.flatnonzero((lengths > sides / 2) & (lengths < 2 * np.quantile(lengths, 0.9)))
+        rim = np.insert(rim, long + 1, middles[long], axis=0)
+    return rim
 
 
 def _stays_on(globe: Globe | None, outline: Borders) -> bool:

@@ -13,7 +13,7 @@ import numpy as np
 from pycnocli.cartogram.finish.dilation import Dilation, Fields
 from pycnocli.cartogram.finish.fields import fields_of
 from pycnocli.cartogram.state import Stage, State
-from pycnocli.kernels import Flags, Floats, Ints
+from pycnocli.kernels import Flags, Floats, Ints, sum_by
 
 # Once every error is below this, steps are nearly linear and convergence is quadratic.
 POLISH = 0.1
@@ -27,6 +27,8 @@ DIVERGENCE = (-0.7, 1.3)  # of one field at its centre; −1 would press a thin 
 DAMPING = 0.5
 LEAST_DAMPING = 1e-6  # keeps the matrix regular when the units fill the whole domain
 CAUTIOUS_DAMPING = 0.3  # for a second try at one of the last steps
+# So few units are solved without scipy, whose import takes longer than a small map. BLAS needs no threads.
+DENSE = 99
 SPACING = 0.3  # of a unit's width: vertices this close count as one in the matrix, which need not be exact
 LEAST_STRETCH = 0.2  # in any direction: above 0 a step is one-to-one, and the rest is for safety
 HARMLESS = 0.02  # a strength too small for its stretch to need testing
@@ -105,26 +107,33 @@ def _with_halo(state: State, least: float) -> Flags:
 
 def _strengths(state: State, fields: Fields, units: Ints) -> Callable[[float], Floats]:
     """The strengths that mend the errors, as a function of the least damping."""
-    # Imported here because many maps need no finish, and this takes as long as solving them.
-    from scipy import sparse
-    from scipy.sparse.linalg import splu
-
     areas, wanted = state.borders.areas[units], np.clip(state.ratios[units] - 1, *CHANGE)
     spacing = state.borders.by_arc(SPACING * state.borders.widths)
     row, column, rate = fields.area_rates(state.borders, units, spacing)
-    rates = sparse.csc_array((rate / areas[row], (row, column)), (len(units),) * 2)
-    reaches = np.diff(rates.indptr) > 0
-    nearby = np.zeros(len(units))
-    nearby[reaches] = np.maximum.reduceat(np.abs(wanted)[rates.indices], rates.indptr[:-1][reaches])
+    rate = rate / areas[row]
+    nearby, on_diagonal = np.zeros(len(units)), row == column
+    np.maximum.at(nearby, column, np.abs(wanted)[row])
+    own = np.maximum(sum_by(row[on_diagonal], rate[on_diagonal], len(units)), 1e-3)
+    divergence = 2 * np.pi / (1 + np.pi * (fields.softness * fields.reach) ** 2 / areas)
 
     def damped(least: float) -> Floats:
         damping = DAMPING * nearby + least
-        matrix = rates + sparse.diags_array(damping * np.maximum(rates.diagonal(), 1e-3))
-        strength = splu(matrix.tocsc()).solve(wanted * (1 + damping))
-        divergence = 2 * np.pi / (1 + np.pi * (fields.softness * fields.reach) ** 2 / areas)
+        strength = _solved(row, column, rate, damping * own, wanted * (1 + damping))
         return np.clip(strength * divergence, *DIVERGENCE) / divergence
 
     return damped
+
+
+def _solved(row: Ints, column: Ints, entries: Floats, diagonal: Floats, right: Floats) -> Floats:
+    size = len(right)
+    if size <= DENSE:
+        matrix = sum_by(row * size + column, entries, size * size).reshape(size, size)
+        return np.asarray(np.linalg.solve(matrix + np.diag(diagonal), right), float)
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    rates = sparse.csc_array((entries, (row, column)), (size, size))
+    return splu((rates + sparse.diags_array(diagonal)).tocsc()).solve(right)
 
 
 def _unfolded(dilation: Dilation) -> Dilation:
