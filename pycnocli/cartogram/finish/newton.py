@@ -20,6 +20,7 @@ POLISH = 0.1
 NOTICEABLE = 0.05  # until then, a smaller error than this can wait
 HALO = 2  # rings of neighbours that are given fields too, to keep their own areas
 FELT = 0.03  # of the least error that is mended: a neighbour that might change by less needs no field
+DWARFING = 1.0  # its error in area, over the target of a unit that is mended
 MOST = 0.5  # of the units: the last steps take all rather than more, so that none is left to be pushed off
 CHANGE = (-0.5, 0.8)  # of a unit's area in one step
 DIVERGENCE = (-0.7, 1.3)  # of one field at its centre; −1 would press a thin unit flat
@@ -95,14 +96,19 @@ def _prised_open(dilation: Dilation, spots: Floats, size: float) -> Dilation:
 
 
 def _with_halo(state: State, least: float) -> Flags:
-    """The units whose error is at least this, and those around that are small enough to feel their change."""
+    """The units whose error is at least this, and those around that would feel their change.
+
+    Also any around whose own error dwarfs them: mended later, it would tear a sliver that is by then thin.
+    """
     sides, areas = state.borders.sides, state.borders.areas
     chosen = state.errors >= least
     spill = np.append(np.where(chosen, np.abs(np.clip(state.ratios - 1, *CHANGE)) * areas, 0), 0)
+    smallest = np.append(np.where(chosen, state.targets, np.inf), np.inf)
     for _ in range(HALO):
         np.maximum.at(spill, sides, spill[sides[:, ::-1]])
-        spill[-1] = 0
-    return chosen | (spill[:-1] > FELT * least * areas)
+        np.minimum.at(smallest, sides, smallest[sides[:, ::-1]])
+        spill[-1], smallest[-1] = 0, np.inf
+    return chosen | (spill[:-1] > FELT * least * areas) | (state.errors * areas > DWARFING * smallest[:-1])
 
 
 def _strengths(state: State, fields: Fields, units: Ints) -> Callable[[float], Floats]:
