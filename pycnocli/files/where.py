@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pycnocli.errors import InputError, Notices, listing
+from pycnocli.errors import InputError, Notices, counted, listing
 from pycnocli.files.column_names import matching_names
 from pycnocli.files.tables.numerals import PLAIN, Notation
 from pycnocli.text import excerpt, quoted
@@ -44,7 +44,10 @@ _ON_TEXT = {
 }
 _ON_SIZE = {"<", ">", "<=", ">=", "between", "+", "*", "/", "%"}
 _CUTTING_CAST = re.compile(r"(?i)\bcast\s*\(([^()']+)\s+as\s+character\s*\((\d+)\)\s*\)")
-_SLASHED_DATE = re.compile(r"'(\d{4})/(\d\d)/(\d\d)")
+_FROM_ZERO = re.compile(r"(?i)(\bsubstr\s*\([^()',]+,\s*)0(?=\s*,)")  # which OGR SQL takes for 1
+_MOMENT = re.compile(
+    r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T ](\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?(?:Z|[+-]\d\d(?::?\d\d)?)?)?"
+)
 _TRUTHS = {"true": 1, "false": 0}
 _LARGEST_INTEGER = 2**63 - 1
 
@@ -63,6 +66,7 @@ class Columns:
     size: int
     notation: Notation = PLAIN
     find: Callable[[str], Sequence[str]] | None = None  # the columns that a name may mean
+    has_nulls: bool = False  # as well as empty text, which the user may hold to be something else
 
 
 @dataclass(frozen=True)
@@ -85,7 +89,7 @@ def select(condition: str, columns: Columns, option: str, notices: Notices) -> N
 
     invalid = invalid_condition(option, condition, columns.source, columns.names)
     try:
-        sql, mentions = _translate(_CUTTING_CAST.sub(r"substr(\1, 1, \2)", condition.rstrip("; ")), columns)
+        sql, mentions = _translate(condition, columns)
     except LookupError:
         raise InputError(invalid) from None
     typed = [_typed(columns, name, use, option, notices) for name, use in mentions]
@@ -101,7 +105,7 @@ def select(condition: str, columns: Columns, option: str, notices: Notices) -> N
                 database.create_function("like", arguments, _like)
             database.create_function("ignoring_case", 1, lambda text: text and f"\0{text}")
             database.create_function("concat", -1, _concat)
-            database.execute(f"CREATE TABLE kinds (_kind{fields})")
+            database.execute(f"CREATE TABLE kinds (_kind INTEGER PRIMARY KEY{fields}) WITHOUT ROWID")
             slots = ", ".join("?" * (len(typed) + 1))
             database.executemany(f"INSERT INTO kinds VALUES ({slots})", ((k, *r) for r, k in kinds.items()))
             chosen = [k for (k,) in database.execute(f"SELECT _kind FROM kinds WHERE ({sql})")]
@@ -136,26 +140,29 @@ def equality(column: str, *values: Any) -> str:
 
 def _translate(condition: str, columns: Columns) -> tuple[str, list[tuple[str, str]]]:
     """The condition for SQLite, in which _k stands for the k-th column and use that are returned."""
+    condition = _FROM_ZERO.sub(r"\g<1>1", _CUTTING_CAST.sub(r"substr(\1, 1, \2)", condition.rstrip("; ")))
     tokens = [_Token(str(match.lastgroup), match[0]) for match in _TOKEN.finditer(condition)]
     find = columns.find or partial(matching_names, names=columns.names)
     mentions: dict[tuple[str, str], int] = {}
     words = []
     for clause in _clauses(tokens):
         seen: list[str] = []
+        named = [name for token in clause if token.kind in ("word", "name") for name in find(token.name)]
+        use = "moment" if _is_timely(clause, named, columns) else _use(clause)
         for index, token in enumerate(clause):
             before = clause[index - 1].word if index else ""
             after = clause[index + 1].word if index + 1 < len(clause) else ""
             is_word = token.kind == "word" and token.word not in _KEYWORDS and after != "(" and before != "as"
             if (is_word or token.kind == "name") and len(found := find(token.name)) == 1:
                 seen.append(found[0])
-                words.append(f"_{mentions.setdefault((found[0], _use(clause)), len(mentions))}")
+                words.append(f"_{mentions.setdefault((found[0], use), len(mentions))}")
             elif token.kind == "name":
                 # SQLite takes an unknown "name" for text. That is meant in a = "b", and a slip in "b" = 1.
                 if not seen:
                     raise LookupError(token.name)
                 words.append("'{}'".format(token.name.replace("'", "''")))
             elif token.kind == "text":
-                text = _dated(token.text, seen, columns)
+                text = f"'{_moment(token.text[1:-1])}'" if use == "moment" else token.text
                 words.append(f"ignoring_case({text})" if before == "ilike" else f"{text} COLLATE NOCASE")
             elif token.word == "+" and any(each.kind == "text" for each in clause):
                 words.append("||")
@@ -192,18 +199,36 @@ def _use(clause: list[_Token]) -> str:
     return "number" if "number" in kinds or words & (_ON_SIZE | _TRUTHS.keys()) else "quoted"
 
 
-def _dated(literal: str, names: list[str], columns: Columns) -> str:
-    """OGR SQL writes a date as 2020/01/05, and values hold it as 2020-01-05."""
-    if not _SLASHED_DATE.match(literal) or any("/" in str(v) for name in names for v in columns.values(name)):
-        return literal
-    return _SLASHED_DATE.sub(r"'\1-\2-\3", literal)
+def _is_timely(clause: list[_Token], names: list[str], columns: Columns) -> bool:
+    """Whether it compares dates with a column that holds nothing else. Any other text stays text."""
+    literals = [token.text[1:-1] for token in clause if token.kind == "text"]
+    if not (literals and all(map(_MOMENT.fullmatch, literals))) or any(t.word in _ON_TEXT for t in clause):
+        return False
+    values = {str(value) for name in names for value in columns.values(name) if value}
+    # A code may look like 2020-1-5. A stored date has all its digits.
+    return all(_MOMENT.fullmatch(value) and sum(map(str.isdigit, value[:10])) == 8 for value in values)
+
+
+def _moment(text: str) -> str:
+    """One spelling, which sorts by time. As in OGR SQL, a day is its midnight, and zones are not heeded."""
+    match = _MOMENT.fullmatch(text)
+    assert match
+    return "{:04.0f}-{:02.0f}-{:02.0f}T{:02.0f}:{:02.0f}:{:09.6f}".format(*map(float, match.groups("0")))
 
 
 def _typed(columns: Columns, name: str, use: str, option: str, notices: Notices) -> list[Any]:
     cells = [_scalar(value) for value in columns.values(name)]
     if use == "text":
         return [None if cell is None else _text(cell) for cell in cells]
+    if use == "moment":
+        moments = {cell: _moment(cell) for cell in set(cells) if cell}
+        return list(map(moments.get, cells))
     if use == "presence":
+        if columns.has_nulls and (empty := cells.count("")):
+            notices.warn(
+                f"{option} takes the empty text in {quoted(name)} for null, in {counted(empty, 'feature')}; "
+                f"to tell them apart, compare it with ''"
+            )
         return [None if cell == "" else cell for cell in cells]
     if use == "quoted":
         return cells

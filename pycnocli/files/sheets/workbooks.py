@@ -20,6 +20,11 @@ OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 # calamine allocates the whole rectangle around a sheet's cells, at 32 bytes each.
 _MOST_CELLS = 50_000_000
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Za-z]+)(\d+)"[^>]*(?<!/)>')
+# The attributes that make a cell an error, and those that make it text: in xlsx, and in ods.
+_ERROR_TYPES = {
+    b' t="e"': b' t="str"',
+    b' office:string-value="" calcext:value-type="error"': b"",
+}
 
 
 def is_workbook(archive: zipfile.ZipFile) -> bool:
@@ -31,7 +36,7 @@ def workbook_pages(data: bytes, source: str) -> list[Page]:
 
     try:
         front = 0 if data.startswith(OLD_EXCEL) else _look_inside(data, source)
-        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
+        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(_with_errors_as_text(data)))
         pages = []
         for index, about in enumerate(book.sheets_metadata):
             if about.typ == calamine.SheetTypeEnum.WorkSheet:
@@ -70,6 +75,25 @@ def _look_inside(data: bytes, source: str) -> int:
         book = archive.read("xl/workbook.xml") if "xl/workbook.xml" in archive.namelist() else b""
     front = re.search(rb'activeTab="(\d{1,6})"', book)
     return int(front[1]) if front else 0
+
+
+def _with_errors_as_text(data: bytes) -> bytes:
+    """calamine gives #DIV/0! and #REF! as blanks, which would pass for missing values."""
+    if data.startswith(OLD_EXCEL):
+        return data
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    retyped = {}
+    for name, xml in members.items():
+        for error, text in _ERROR_TYPES.items():
+            if name.endswith(".xml") and error in xml:
+                retyped[name] = re.sub(re.escape(error) + rb"(?=[^<>]*>)", text, xml)
+    if not retyped:
+        return data
+    with zipfile.ZipFile(copy := io.BytesIO(), "w") as archive:
+        for name, content in (members | retyped).items():
+            archive.writestr(name, content)
+    return copy.getvalue()
 
 
 def _check_extent(xml: bytes, source: str) -> None:

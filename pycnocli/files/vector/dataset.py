@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -14,15 +14,14 @@ import shapely
 from numpy.typing import NDArray
 
 from pycnocli.errors import InputError, Notices
-from pycnocli.files.column_names import matching_names
 from pycnocli.files.crs import NOWHERE, resolve_crs
 from pycnocli.files.sources import MapFile
 from pycnocli.files.vector import formats, gdal, geojson, geoparquet, text_maps, topojson
 from pycnocli.files.vector.geometries import check_size, usable_shapes
 from pycnocli.files.vector.json_text import parse_json
-from pycnocli.files.vector.layer import Labels, Layer, Record, column_names, column_values
-from pycnocli.files.where import Columns, ForeignConditionError, select
-from pycnocli.text import quoted
+from pycnocli.files.vector.layer import Labels, Layer
+from pycnocli.files.vector.selection import meeting, require_some, warn_of_dialect
+from pycnocli.files.where import ForeignConditionError
 
 
 @dataclass(frozen=True)
@@ -144,8 +143,10 @@ class Dataset:
         del self._documents  # so that the vertices' lists are gone before the collector wakes
         check_size(source, units=len(collection["features"]))
         records, geometries = geojson.split_features(collection["features"], source)
-        positions = self._select(records, request.where)
-        if positions is not None:
+        positions = None
+        if request.where is not None and records:
+            positions = meeting(request.where, records, source, notices)
+            require_some(positions, request.where, source)
             records, geometries = [records[i] for i in positions], [geometries[i] for i in positions]
         labels = Labels(records, positions)
         shapes = geojson.build_shapes(geometries, source, labels, notices)
@@ -198,22 +199,26 @@ class Dataset:
         self, form: formats.Format, name: str | None, where: str | None
     ) -> tuple[gdal.Features, NDArray[np.intp] | None]:
         """The features that meet `where`, and their places in the file."""
+        source, notices = self.file.source, self.notices
         # A database may be far larger than what is wanted of it, so its geometry waits.
         is_outline = where is not None and form.has_ids
         features = self._features(form, name, gdal.Selection(named_in=where) if is_outline else gdal.ALL)
+        if where is None or not features.records:
+            return features, None
+        names = features.columns if is_outline else ()
         try:
-            positions = self._select(
-                features.records, where, features.id_name, features.columns if is_outline else ()
-            )
+            positions = meeting(where, features.records, source, notices, features.id_name, names)
         except ForeignConditionError:
             if form in (formats.SHAPEFILE, formats.GEOPARQUET):
                 raise
             features = self._features(form, name, gdal.Selection(where=where))
-            if not features.records:
-                raise self._nothing_selected(str(where)) from None
+            require_some(features.records, where, source)
             return features, None
-        if positions is None:
-            return features, None
+        if form in (formats.GEOPACKAGE, formats.SPATIALITE):
+            with suppress(InputError):  # the condition may be foreign to it in turn
+                own = self._features(form, name, gdal.Selection(where=where, named_in=where))
+                warn_of_dialect(features, positions, own, source, notices)
+        require_some(positions, where, source)
         if is_outline and features.fids is not None:
             return self._features(form, name, gdal.Selection(fids=features.fids[positions])), positions
         records = [features.records[index] for index in positions]
@@ -247,31 +252,3 @@ class Dataset:
             positions=positions,
             repeats=features.repeats,
         )
-
-    def _select(
-        self, records: Sequence[Record], where: str | None, id_name: str = "id", names: Sequence[str] = ()
-    ) -> NDArray[np.intp] | None:
-        if where is None or not records:
-            return None
-        names = list(names) or column_names(records)
-        ids = [record.get("id") for record in records]
-        has_ids = any(each is not None for each in ids)
-        # OGR SQL calls a feature's number FID.
-        special = {"fid": ids if has_ids and all(isinstance(each, int) for each in ids) else range(len(ids))}
-        special |= {id_name: ids, "id": ids} if has_ids else {}
-
-        def find(name: str) -> list[str]:
-            return matching_names(name, names) or matching_names(name, list(special))
-
-        def values(name: str) -> Sequence[Any]:
-            return column_values(records, name) if name in names else special[name]
-
-        shown = [*names, *([id_name] if has_ids and id_name not in names else [])]
-        columns = Columns(self.file.source, shown, values, len(records), find=find)
-        positions = select(where, columns, "--where", self.notices)
-        if not positions.size:
-            raise self._nothing_selected(where)
-        return positions
-
-    def _nothing_selected(self, where: str) -> InputError:
-        return InputError(f"no feature of {self.file.source} meets --where {quoted(where)}")
