@@ -100,7 +100,7 @@ def _stages(
     state = eased(state)
     while idle < PATIENCE:
         before = state
-        if stage := _late_pass(state, fine, cells):
+        if stage := _late_pass(state, fine, cells, is_stalled=idle > 0):
             state = stage.state
             yield stage
         if stage := newton_step(state, min(negligible, state.worst / 2)):
@@ -123,11 +123,14 @@ def _finest_grid(state: State) -> float:
     return float(min(useful, np.sqrt(CELLS_PER_VERTEX * len(state.borders.xy))))
 
 
-def _late_pass(state: State, fine: float, cells: int) -> Stage | None:
-    """A narrow pass on a grid of `fine` cells, if it has anything to do. Its blur is given in `cells`."""
-    if state.worst <= POLISH:
+def _late_pass(state: State, fine: float, cells: int, is_stalled: bool = False) -> Stage | None:
+    """A narrow pass on a grid of `fine` cells, if it has anything to do. Its blur is given in `cells`.
+
+    Newton steps stall on an error that lies beyond their fields' reach, so then even a small one counts.
+    """
+    if state.worst <= POLISH and not is_stalled:
         return None
     found = residual(state, round(fine), LATE_BLUR)
-    if np.abs(found.blurred).max() <= VISIBLE:
+    if np.abs(found.blurred).max() <= (min(VISIBLE, state.worst / 2) if is_stalled else VISIBLE):
         return None
     return flow_pass(state, replace(found, blur=LATE_BLUR * cells / fine))

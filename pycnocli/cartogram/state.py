@@ -17,6 +17,8 @@ from pycnocli.plane.plane import EARTH_RADIUS
 # The gap kept between borders, over the largest coordinate or the Earth's radius: some ten units
 # in the last place, on the plane and in lon/lat.
 CLEARANCE = 2e-15
+# Up to the first times that is kept, for the trip off the plane, while it is the second of any unit's width.
+ROOMIEST, PER_WIDTH = 10, 3e-3
 # An edge is split when a step bends it by this share of the width of a unit beside it,
 BEND_PER_WIDTH = 0.03
 # though always for what the eye sees as a corner, and not for what it cannot see (over the extent),
@@ -49,7 +51,9 @@ class State:
 
     @property
     def clearance(self) -> float:
-        return CLEARANCE * max(EARTH_RADIUS, *map(abs, self.domain.bounds))
+        least = CLEARANCE * max(EARTH_RADIUS, *map(abs, self.domain.bounds))
+        thinnest = self.targets.min() / self.domain.extent
+        return float(np.clip(PER_WIDTH * thinnest, least, ROOMIEST * least))
 
     def with_edges_within(self, longest: Floats) -> State:
         """With the edges of each arc divided to this length, as far as there are vertices to spare."""

@@ -11,7 +11,7 @@ from pycnocli.borders.arcs import Borders
 from pycnocli.cartogram.domain import PADDING, Domain
 from pycnocli.cartogram.elastic.globe import MARGIN, Globe
 from pycnocli.cartogram.elastic.mesh import Mesh, MeshMap
-from pycnocli.cartogram.elastic.outline import POINTS_PER_CELL, fitted_mesh
+from pycnocli.cartogram.elastic.outline import fitted_mesh
 from pycnocli.cartogram.elastic.relax import Relaxation
 from pycnocli.cartogram.elastic.step import Elastic
 from pycnocli.cartogram.elastic.unfold import unfolded, unsmoothed
@@ -25,6 +25,7 @@ MOST_LAND = 0.7  # of the globe; any more has no room to leave the rim
 VIEW_EDGE = 1 / 256  # of the domain: so short an edge is straight in Equal Earth too
 RIM_CELLS = 24  # along the globe's height, at its rim
 RIM_HALVINGS = 6  # at most, of the gaps between its points
+EDGES_PER_CELL = 4  # of a straight border, which then bends without corners
 ATTEMPTS = 2  # at moving the borders to one position of the mesh
 MOST_VERTICES = 0.5  # of those to spare, which that may add
 
@@ -67,7 +68,7 @@ def relaxed_stages(
         if should_stop():
             break
 
-    state = state.with_edges_within(sizes / POINTS_PER_CELL)
+    state = state.with_edges_within(sizes / EDGES_PER_CELL)
     while len(path) > 1:
         if _stays_on(globe, path[-1].outline) and (
             last := _followed(state, MeshMap(mesh, path[-1].nodes), view)

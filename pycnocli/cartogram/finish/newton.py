@@ -12,6 +12,7 @@ import numpy as np
 
 from pycnocli.cartogram.finish.dilation import Dilation, Fields
 from pycnocli.cartogram.finish.fields import fields_of
+from pycnocli.cartogram.finish.pinches import pinched_edges, prised_open
 from pycnocli.cartogram.state import Stage, State
 from pycnocli.kernels import Flags, Floats, Ints, sum_by
 
@@ -43,7 +44,6 @@ CLOSE_LOOK = (
 )
 # After each attempt that fails, the fields around the edges that are stuck are scaled by this.
 EASINGS = (0.7, 0.5, 0.25, 0.0, 0.0, 0.0)
-PINCH, PRISING = 8, 2.0  # the size in clearances, and the strength, of a source that reopens a gap
 
 
 def newton_step(state: State, negligible: float) -> Stage | None:
@@ -61,38 +61,18 @@ def newton_step(state: State, negligible: float) -> Stage | None:
 
 
 def _taken(state: State, dilation: Dilation, rough: bool) -> Stage | None:
-    pinches = np.empty((0, 2))
+    dilation, pinches = _unfolded(dilation), np.empty(0, np.int64)
     for attempt, easing in enumerate(EASINGS):
-        dilation = _unfolded(dilation)
-        step = _prised_open(dilation, pinches, PINCH * state.clearance)
+        step = prised_open(dilation, state.borders, pinches, state.clearance)
         # A split changes areas by more than the matrix foresees, so the last steps make none for looks.
         done = state.attempt(step, follow_bends=rough)
         if not len(done.stuck):
             return state.stage(step, done, "newton")
-        pinched = done.stuck[done.after.lengths[done.stuck] < PINCH * state.clearance]
-        pinches = np.concatenate([pinches, done.before.along(pinched, np.full(len(pinched), 0.5))])
-        if attempt or not len(pinched):  # prising alone is tried first
+        pinches = np.union1d(pinches, pinched_edges(state.borders, done, state.clearance))
+        if attempt or not len(pinches):  # prising alone is tried first
             spots = done.before.xy[np.concatenate([done.stuck, done.stuck + 1])]
-            dilation = _eased(dilation, spots, np.full(len(spots), easing))
+            dilation = _unfolded(_eased(dilation, spots, np.full(len(spots), easing)))
     return None
-
-
-def _prised_open(dilation: Dilation, spots: Floats, size: float) -> Dilation:
-    """The step with a minute source at each spot, where a gap has been squeezed down to rounding."""
-    if not len(spots):
-        return dilation
-    spots = spots[np.unique(np.floor(spots / (4 * size)), axis=0, return_index=True)[1]]
-    corners = size * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
-    squares = np.tile(spots, 2)[:, None] + np.hstack([corners, np.roll(corners, -1, axis=0)])
-    old, ones = dilation.fields, np.ones(len(spots))
-    fields = Fields(
-        np.concatenate([old.segments, squares.reshape(-1, 4)]),
-        np.concatenate([old.field, len(old.reach) + np.repeat(np.arange(len(spots)), 4)]),
-        np.concatenate([old.reach, 20 * size * ones]),
-        np.concatenate([old.softness, 0.05 * ones]),
-        old.walls,
-    )
-    return Dilation(fields, np.concatenate([dilation.strength, PRISING * ones]))
 
 
 def _with_halo(state: State, least: float) -> Flags:
