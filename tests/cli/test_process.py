@@ -122,9 +122,9 @@ def test_a_bug_is_never_shown_as_an_abort(cli, write_map, monkeypatch):
 
 def test_a_full_disk_leaves_everything_as_it_was(cli, earlier, folder):
     """The cartogram fits, and the raster does not. A first run fills the kernels' cache."""
-    cli(*RUN, "--cartogram", os.devnull, "--density", os.devnull)
-    prelude = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000))"
-    result = finished(command(*RUN, *BOTH, prelude=prelude))
+    room = len(cli(*RUN, "--cartogram", "-", "--density", os.devnull).stdout) + 1000
+    prelude = f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({room}, {room}))"
+    result = finished(command(*RUN, *BOTH, "--res", "60", prelude=prelude))
     assert (result.returncode, last_line(result.stderr)) == (1, "Error: cannot write d.tif: File too large")
     assert contents(folder) == earlier
 
