@@ -1,6 +1,7 @@
 """Redraw the manual's pictures: python docs/images/redraw.py [NAME]...
 
 Each comes from the command in the manual that plots a file of its name. A page is photographed in Chromium.
+weights.png needs true counts that the project does not hold, and comes from benchmarks/places.py.
 """
 
 import os
@@ -59,5 +60,5 @@ def redraw(name: str, folder: Path) -> None:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         Path(scratch, "sample_data").symlink_to(DOCS.parent / "sample_data")
-        for each in sys.argv[1:] or sorted(set(re.findall(r"images/(\w+)\.png", MANUAL))):
+        for each in sys.argv[1:] or sorted(set(re.findall(r"images/(\w+)\.png", MANUAL)) - {"weights"}):
             redraw(each, Path(scratch))

@@ -18,7 +18,7 @@ from pycnocli.plots.themes import Theme
 DENSITY_CAPTION = "Colour shows the count per km²"
 SURFACE_CAPTION = "In the smooth density, colour shows the count per km²"  # beside another colouring
 METHODS = {
-    "flow": ("Smooth density", "From the cartogram’s Jacobian"),
+    "flow": ("Smooth density", "Each unit keeps its count"),
     "tobler": ("Smooth density", "Tobler’s surface"),
     "hybrid": ("Smooth density", "Tobler’s, from the flow"),
     "plateau": ("Gridded density", "The choropleth on cells"),
