@@ -8,8 +8,9 @@ cache does not notice a change in another.
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import pairwise
@@ -34,6 +35,7 @@ T = TypeVar("T")
 SLICES_PER_THREAD = 4
 
 _pool: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("pool", default=None)
+_unwanted: ContextVar[threading.Event | None] = ContextVar("unwanted", default=None)
 
 
 def kernel(function: F, *, fuse: bool = False) -> F:
@@ -84,6 +86,8 @@ def threads(number: int | None) -> Iterator[None]:
 
 def in_parallel(work: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
     """Map over the threads. Work that is already on one of them stays there."""
+    if (unwanted := _unwanted.get()) and unwanted.is_set():
+        raise CancelledError
     pool, _ = _pool.get() or (None, 1)
     return list(pool.map(work, items) if pool and len(items) > 1 else map(work, items))
 
@@ -94,6 +98,36 @@ def in_slices(work: Callable[..., T], size: int, *arguments: Any, least: int = 2
     slices = max(min(size // least, number * SLICES_PER_THREAD), 1) if pool else 1
     cuts = [size * k // slices for k in range(slices + 1)]
     return in_parallel(lambda span: work(*span, *arguments), list(pairwise(cuts)))
+
+
+@contextmanager
+def ahead(work: Callable[[Any], T], items: Sequence[Any]) -> Iterator[Iterator[T]]:
+    """`map`, worked out in turn on one of the threads while the caller does something else.
+
+    An error is raised in the place of its result. Work that the block leaves unfinished ends at its next
+    `in_parallel`.
+    """
+    pool, _ = _pool.get() or (None, 1)
+    if not pool:
+        yield map(work, items)
+        return
+    futures, unwanted = [Future[T]() for _ in items], threading.Event()
+
+    def in_turn() -> None:
+        token = _unwanted.set(unwanted)
+        try:
+            for item, future in zip(items, futures, strict=True):
+                future.set_result(*in_parallel(work, [item]))
+        except BaseException as error:
+            future.set_exception(error)
+        finally:
+            _unwanted.reset(token)
+
+    try:
+        pool.submit(in_turn)
+        yield (future.result() for future in futures)
+    finally:
+        unwanted.set()
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import shapely
 
-from pycnocli.kernels import Flags, Floats, Ints, sum_by
+from pycnocli.kernels import Flags, Floats, Ints, kernel, sum_by
 
 
 @dataclass(frozen=True)
@@ -54,11 +54,10 @@ class Borders:
         west, south, east, north = self.bounds
         return max(east - west, north - south)
 
-    @cached_property
+    @property
     def lengths(self) -> Floats:
         """The length of the edge that starts at each vertex, or 0."""
-        dx, dy = np.diff(self.xy, axis=0, append=self.xy[-1:]).T
-        return np.sqrt(dx * dx + dy * dy) * self.is_edge
+        return self._measures[0]
 
     @cached_property
     def perimeters(self) -> Floats:
@@ -69,14 +68,18 @@ class Borders:
     def areas(self) -> Floats:
         """Each unit's area. Every term is taken about a nearby point, so tiny rings stay exact."""
         first, last = self.xy[self.arc_start[:-1]], self.xy[self.arc_start[1:] - 1]
-        local = self.xy - np.repeat(first, np.diff(self.arc_start), axis=0)
-        # The step from one arc to the next ends on a local origin, and so adds nothing.
-        bulge = np.add.reduceat(cross(local[:-1], local[1:]), self.arc_start[:-1])
         arcs, sign, unit = self.uses()
         ring_sizes = np.diff(self.ring_start)
         origin = np.repeat(first[arcs[self.ring_start[:-1]]], ring_sizes, axis=0)
-        twice = sign * (bulge[arcs] + cross(first[arcs] - origin, last[arcs] - origin))
+        twice = sign * (self._measures[1][arcs] + cross(first[arcs] - origin, last[arcs] - origin))
         return sum_by(unit, twice, self.units) / 2
+
+    @cached_property
+    def _measures(self) -> tuple[Floats, Floats]:
+        """The edges' lengths, and twice the area between each arc and its chord."""
+        lengths, bulges = np.zeros(len(self.xy)), np.zeros(len(self.sides))
+        _measure(np.ascontiguousarray(self.xy, float), self.arc_start, lengths, bulges)
+        return lengths, bulges
 
     @property
     def widths(self) -> Floats:
@@ -125,6 +128,16 @@ class Borders:
         backwards = self.ring_arcs < 0
         unit = np.repeat(np.arange(self.units), np.diff(self.ring_start[self.part_start[self.unit_start]]))
         return np.where(backwards, ~self.ring_arcs, self.ring_arcs), np.where(backwards, -1, 1), unit
+
+
+@kernel
+def _measure(xy: Floats, arc_start: Ints, lengths: Floats, bulges: Floats) -> None:
+    for arc in range(len(bulges)):
+        x, y = xy[arc_start[arc], 0], xy[arc_start[arc], 1]
+        for k in range(arc_start[arc], arc_start[arc + 1] - 1):
+            dx, dy = xy[k + 1, 0] - xy[k, 0], xy[k + 1, 1] - xy[k, 1]
+            lengths[k] = np.sqrt(dx * dx + dy * dy)
+            bulges[arc] += (xy[k, 0] - x) * dy - (xy[k, 1] - y) * dx
 
 
 def cross(a: Floats, b: Floats) -> Floats:

@@ -13,7 +13,6 @@ import numpy as np
 from pycnocli.borders.arcs import offsets
 from pycnocli.kernels import Floats, Ints, in_slices, kernel
 
-HILBERT_BITS = 24  # tells apart centres a ten-millionth of the map from each other
 CHUNK = 512  # points whose keys are worked out together, in the fastest cache
 
 
@@ -45,11 +44,13 @@ class RTree:
 
 def hilbert_order(x: Floats, y: Floats) -> Ints:
     """The points in the order of a Hilbert curve, which keeps neighbours together."""
-    keys = np.zeros(len(x), np.int64)
+    # A key ends in its point's number, since sorting is many times faster than a stable argsort.
+    keys, spare = np.zeros(len(x), np.int64), len(x).bit_length()
     if len(x):
-        scale = (2**HILBERT_BITS - 1) / (max(np.ptp(x), np.ptp(y)) or 1)
-        _hilbert(((x - x.min()) * scale).astype(np.int64), ((y - y.min()) * scale).astype(np.int64), keys)
-    return np.argsort(keys, kind="stable")
+        bits = (63 - spare) // 2
+        scale = (2**bits - 1) / (max(np.ptp(x), np.ptp(y)) or 1)
+        _hilbert(*(((each - each.min()) * scale).astype(np.int64) for each in (x, y)), bits, keys)
+    return np.sort(keys << spare | np.arange(len(x))) & (1 << spare) - 1
 
 
 def boxes_around(xy: Floats, first: Ints, last: Ints, margin: float = 0.0) -> Floats:
@@ -75,9 +76,9 @@ def _enclose(xy: Floats, first: Ints, last: Ints, margin: float, boxes: Floats) 
 
 
 @kernel
-def _hilbert(columns: Ints, rows: Ints, keys: Ints) -> None:
+def _hilbert(columns: Ints, rows: Ints, bits: int, keys: Ints) -> None:
     for start in range(0, len(keys), CHUNK):
-        for bit in range(HILBERT_BITS - 1, -1, -1):
+        for bit in range(bits - 1, -1, -1):
             for k in range(np.uint64(start), np.uint64(min(start + CHUNK, len(keys)))):
                 x, y = columns[k], rows[k]
                 right, up = (x >> bit) & 1, (y >> bit) & 1

@@ -21,7 +21,7 @@ from pycnocli.borders.arcs import Borders, ranks
 from pycnocli.borders.grid import Bounds
 from pycnocli.borders.rtree import RTree, hilbert_order
 from pycnocli.cartogram.finish.integrals import LANES, push_packets, sweep_packets
-from pycnocli.kernels import Flags, Floats, Ints, in_parallel
+from pycnocli.kernels import Flags, Floats, Ints, in_parallel, kernel
 
 BUNDLE = 8  # segments of one unit that share a box in the tree
 BLOCK = 512  # packets in one thread's task
@@ -69,13 +69,12 @@ class Fields:
             arcs, fields, rates = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
             spans = np.ascontiguousarray(span[part].transpose(0, 2, 1))
             size = sweep_packets(*packets, *self.tables, spans, arc[part], arcs, fields, rates)
-            return arcs[:size].copy(), fields[:size].copy(), rates[:size].copy()
+            return _by_unit(sides, arcs[:size], fields[:size], rates[:size], len(units))
 
         xy, arc = np.vstack([xy, xy[order[-1, 0]]]), np.append(arc, 0)
         parts = in_parallel(gather, range(0, len(order), BLOCK))
-        arc, field, rate = (np.concatenate(column) for column in zip(*parts, strict=True))
-        row, rate = sides[arc].T.ravel(), rate * self.reach[field] ** 2
-        return row[row >= 0], np.tile(field, 2)[row >= 0], np.concatenate([rate, -rate])[row >= 0]
+        row, field, rate = (np.concatenate(column) for column in zip(*parts, strict=True))
+        return row, field, rate * self.reach[field] ** 2
 
     @cached_property
     def tables(self) -> tuple[Floats, Ints, Ints, Floats]:
@@ -149,6 +148,32 @@ def _packed(xy: Floats, bounds: Floats | None = None) -> Ints:
         chosen = np.flatnonzero((x >= bounds[0]) & (y >= bounds[1]) & (x <= bounds[2]) & (y <= bounds[3]))
     order = chosen[hilbert_order(xy[chosen, 0], xy[chosen, 1])]
     return np.append(order, np.full(-len(order) % LANES, -1)).reshape(-1, LANES)
+
+
+def _by_unit(sides: Ints, arcs: Ints, fields: Ints, rates: Floats, units: int) -> tuple[Ints, Ints, Floats]:
+    """What the fields sweep across arcs, summed for the units on either side."""
+    rows, columns, sums = *np.empty((2, 2 * len(arcs)), np.int32), np.empty(2 * len(arcs))
+    by_field = np.sort(fields.astype(np.int64) << 32 | np.arange(len(fields))) & 2**32 - 1
+    size = _sum_entries(by_field, sides, arcs, fields, rates, np.full(units, -1), rows, columns, sums)
+    return rows[:size].copy(), columns[:size].copy(), sums[:size].copy()
+
+
+@kernel
+def _sum_entries(
+    by_field: Ints, sides: Ints, arcs: Ints, fields: Ints, rates: Floats, latest: Ints,
+    rows: Ints, columns: Ints, sums: Floats,
+) -> int:  # fmt: skip
+    """`latest` is each row's last entry, which is the one to add to while the field stays the same."""
+    size = 0
+    for k in by_field:
+        for side in range(2):
+            row = sides[arcs[k], side]
+            if row >= 0:
+                if latest[row] < 0 or columns[latest[row]] != fields[k]:
+                    latest[row], rows[size], columns[size], sums[size] = size, row, fields[k], 0.0
+                    size += 1
+                sums[latest[row]] += (1 - 2 * side) * rates[k]
+    return size
 
 
 def _sweepers(borders: Borders, chosen: Flags, spacing: Floats | None) -> tuple[Floats, Floats, Ints]:

@@ -70,7 +70,9 @@ def _mirrored(segments: Floats, field: Ints, reach: Floats, walls: Bounds) -> tu
     """With mirror images beyond the walls that are within reach, so that nothing crosses one."""
     for side, wall in enumerate(walls):
         axis = side % 2
-        near = np.abs(segments[:, axis::2] - wall).min(axis=1) < reach[field]
+        tail, head = (np.abs(segments[:, end + axis] - wall) for end in (0, 2))
+        if not (near := np.minimum(tail, head) < reach[field]).any():
+            continue
         images = segments[near][:, [2, 3, 0, 1]]
         images[:, axis::2] = 2 * wall - images[:, axis::2]
         segments, field = np.concatenate([segments, images]), np.concatenate([field, field[near]])

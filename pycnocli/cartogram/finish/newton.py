@@ -24,7 +24,7 @@ FELT = 0.03  # of the least error that is mended: a neighbour that might change 
 DWARFING = 1.0  # its error in area, over the target of a unit that is mended
 MOST = 0.5  # of the units: the last steps take all rather than more, so that none is left to be pushed off
 CHANGE = (-0.5, 0.8)  # of a unit's area in one step
-DIVERGENCE = (-0.7, 1.3)  # of one field at its centre; −1 would press a thin unit flat
+DIVERGENCE = (-1.5, 1.3)  # of one field at its centre; those of its neighbours cancel much of that
 # Times the largest change wanted nearby: forbids strong fields that nearly cancel, while that matters.
 DAMPING = 0.5
 LEAST_DAMPING = 1e-6  # keeps the matrix regular when the units fill the whole domain

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import threading
+from functools import partial
 
 import numpy as np
 import pyfftw
 
 from pycnocli.borders.grid import Grid
-from pycnocli.kernels import Floats
+from pycnocli.kernels import Floats, in_parallel
 
-# FFTW must not destroy a plan while it makes another, and the density has a thread of its own.
+# FFTW must not destroy a plan on one thread while it makes one on another.
 _planner = threading.Lock()
 
 
@@ -28,9 +29,9 @@ def blur_and_solve(residual: Floats, grid: Grid, blur: float) -> tuple[Floats, F
     spectrum *= np.outer(np.exp(-(blur**2) / 2 * down) / (4 * residual.size), np.exp(-(blur**2) / 2 * across))
     eigenvalues = -down[:, None] - across
     eigenvalues[0, 0] = np.inf
-    return _cosine_transform(spectrum, "FFTW_REDFT01"), _cosine_transform(
-        spectrum / eigenvalues, "FFTW_REDFT01"
-    )
+    inverse = partial(_cosine_transform, kind="FFTW_REDFT01")
+    blurred, potential = in_parallel(inverse, [spectrum, spectrum / eigenvalues])
+    return blurred, potential
 
 
 def _cosine_transform(values: Floats, kind: str) -> Floats:
@@ -38,7 +39,10 @@ def _cosine_transform(values: Floats, kind: str) -> Floats:
     work = pyfftw.empty_aligned(values.shape)
     with _planner:
         plan = pyfftw.FFTW(work, work, axes=(0, 1), direction=[kind, kind], flags=["FFTW_ESTIMATE"])
+    try:
         work[:] = values
         plan.execute()
-        del plan
+    finally:
+        with _planner:
+            del plan
     return work
