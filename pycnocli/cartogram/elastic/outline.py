@@ -105,11 +105,7 @@ def _at_straits(outline: Borders, sizes: Floats, targets: Floats) -> Floats | No
     is_large[arc] = (parts.areas > STRAIT_ISLET * outline.areas[unit])[part]
     coast = np.flatnonzero((is_large & (outline.sides.min(axis=1) < 0))[outline.arc])
     xy, unit, own = outline.xy[coast], outline.sides.max(axis=1)[outline.arc[coast]], sizes[coast]
-    reach = STRAIT_CELLS * own[:, None]
-    start, other = RTree.of(np.hstack([xy, xy])).overlaps(np.hstack([xy - reach, xy + reach]))
-    one, growth = np.repeat(np.arange(len(xy)), np.diff(start)), (targets / outline.areas)[unit]
-    unequal = growth[other] > UNEQUAL * growth[one]
-    one, other = one[unequal], other[unequal]
+    one, other = _unequal_pairs(xy, STRAIT_CELLS * own[:, None], (targets / outline.areas)[unit])
     pairs = np.sort([unit[one], unit[other]], axis=0).T
     apart = ~np.isin(pairs @ (outline.units, 1), np.sort(outline.sides) @ (outline.units, 1))
     one, other = one[apart], other[apart]
@@ -117,3 +113,16 @@ def _at_straits(outline: Borders, sizes: Floats, targets: Floats) -> Floats | No
     result = sizes.copy()
     np.minimum.at(result, coast[np.append(one, other)], np.tile(wanted, 2))
     return result if len(one) else None
+
+
+def _unequal_pairs(xy: Floats, reach: Floats, growth: Floats) -> tuple[Ints, Ints]:
+    """Each point with those within its reach that grow far more. Its own unit's are never searched."""
+    pairs, octave = [np.empty((2, 0), np.int64)], np.floor(np.log2(np.abs(growth)))
+    for each in np.unique(octave):
+        ones, others = np.flatnonzero(octave == each), np.flatnonzero(growth > UNEQUAL * 2**each)
+        boxes = np.hstack([xy[ones] - reach[ones], xy[ones] + reach[ones]])
+        start, found = RTree.of(np.tile(xy[others], 2)).overlaps(boxes)
+        pairs.append(np.stack([np.repeat(ones, np.diff(start)), others[found]]))
+    one, other = np.concatenate(pairs, axis=1)
+    unequal = growth[other] > UNEQUAL * growth[one]
+    return one[unequal], other[unequal]

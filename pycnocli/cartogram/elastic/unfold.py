@@ -15,9 +15,9 @@ def _lattice(size: int) -> Floats:
     return (np.array([(i, j, size - 1 - i - j) for i in range(size) for j in range(size - i)]) + 1 / 3) / size
 
 
-FIRST_LOOK, CLOSE_LOOK = (np.eye(3) * 7 + 1) / 10, _lattice(5)  # at every triangle, and at a suspect
+FIRST_LOOK, CLOSE_LOOK = (np.eye(3) * 7 + 1) / 10, _lattice(9)  # at every triangle, and at a suspect
 # See `MeshMap.soundness`. A fold begins at about −3, where a quarter of the taps could undo all the others.
-SUSPECT, FRAGILE = 0.0, -1.5
+SUSPECT, FRAGILE = 0.5, -1.5
 
 
 def unfolded(mesh_map: MeshMap) -> MeshMap:

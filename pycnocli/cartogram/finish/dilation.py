@@ -24,7 +24,7 @@ from pycnocli.cartogram.finish.integrals import LANES, push_packets, sweep_packe
 from pycnocli.kernels import Flags, Floats, Ints, in_parallel, kernel
 
 BUNDLE = 8  # segments of one unit that share a box in the tree
-BLOCK = 512  # packets in one thread's task
+BLOCK = 192  # packets in one thread's task
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from pycnocli.kernels import Floats, Ints
 OUTLINE = 0.25  # in widths of the unit: how far the outline may stray, and the least softness
 # A sliver gets less of both, in proportion to its width over its radius. A soft field squeezes the
 # sliver next to it unevenly, and over many steps the thinnest places would dwindle to rounding.
-SLIVER, FINEST_OUTLINE = 2.0, 0.01
+SLIVER, FINEST_OUTLINE = 3.0, 0.01
 SMOOTH = 0.05  # of the radius: how far the outline may stray on which a width is measured
 # In radii of a disc of the unit's area, which is at least as thick as the unit is anywhere.
 REACH = 1.3

@@ -26,16 +26,16 @@ MOST = 0.5  # of the units: the last steps take all rather than more, so that no
 CHANGE = (-0.5, 0.8)  # of a unit's area in one step
 DIVERGENCE = (-1.5, 1.3)  # of one field at its centre; those of its neighbours cancel much of that
 # Times the largest change wanted nearby: forbids strong fields that nearly cancel, while that matters.
-DAMPING = 0.5
+DAMPING = 0.25
 LEAST_DAMPING = 1e-6  # keeps the matrix regular when the units fill the whole domain
 CAUTIOUS_DAMPING = 0.3  # for a second try at one of the last steps
 # So few units are solved without scipy, whose import takes longer than a small map. BLAS needs no threads.
 DENSE = 99
 SPACING = 0.3  # of a unit's width: vertices this close count as one in the matrix, which need not be exact
-LEAST_STRETCH = 0.2  # in any direction: above 0 a step is one-to-one, and the rest is for safety
-HARMLESS = 0.02  # a strength too small for its stretch to need testing
+LEAST_STRETCH = 0.12  # in any direction: above 0 a step is one-to-one, and the rest is for safety
+HARMLESS = 0.03  # a strength too small for its stretch to need testing
 # It is tested at two places by each segment, and at more where those are squeezed this much.
-SUSPECT = 0.55
+SUSPECT = 0.65
 FIRST_LOOK = ((0.0, 0.0), (0.5, 1.0))
 CLOSE_LOOK = (
     *FIRST_LOOK,
