@@ -19,17 +19,18 @@ from pycnocli.cartogram.state import Stage
 from pycnocli.kernels import Floats, Ints, in_parallel
 from pycnocli.transform.straightening import QUANTUM, Straightening
 
-# The smallest errors are let be, up to this total size. What straightening misses is a few times that.
-SLIPPING = 1e-4
+# The smallest errors are let be, up to the first total size; or up to the second, as far as that spares
+# straightening more than MANY.
+SLIPPING, MANY = (1e-4, 3.5e-4), 100_000
 # A polyline of n spans misses 1/n² of a parabola, so an error gets more spans the larger it is.
 SPANS = (32, 16, 8, 4)
 WIDE_MARGIN = 4.0  # a narrow band crowds points against the border, where later steps lose more of them
 RETRIES = 6  # the last has a margin of 1/16, where a band is hardly wider than its error
 RETRY_SPANS = 24  # what is left after a first try is no parabola, and needs many
 WORTH_RETRYING = 3  # times the size that is let be; smaller errors are many, and would swell the file
-SOUNDINGS = (0.173, 0.477, 0.811)  # fractions of an edge at which an error is measured, on no round's knots
+SOUNDINGS = (0.283, 0.691)  # fractions of an edge at which an error is measured, on no round's knots
 AIMS = 5  # tries at finding the point of an edge that lands on a knot
-NEAR_KNOT = 0.2  # of a span: a sample of the curve that is close enough
+NEAR_KNOT = 0.5  # of a span: a sample of the curve that is close enough
 TRIM = 1e-3  # of an edge, left out at each end so that the bands of a border do not touch
 SHORTEST = 100  # quanta in an edge that can be straightened
 LEAST_GROWTH = 0.05  # of the area in one step, for this estimate
@@ -43,7 +44,7 @@ def straightened_steps(stages: Sequence[Stage]) -> list[Step | Straightening]:
         return []
     every = in_parallel(lambda pair: _ChordErrors(*pair), list(zip(stages, _densities(stages), strict=True)))
     sizes = np.sort(np.concatenate([errors.sizes() for errors in every]))
-    left_open = np.searchsorted(np.cumsum(sizes), SLIPPING)
+    left_open = np.clip(len(sizes) - MANY, *np.searchsorted(np.cumsum(sizes), SLIPPING))
     least = sizes[left_open] if left_open < len(sizes) else np.inf
     return list(chain(*in_parallel(lambda errors: errors.straightened(least), every)))
 
@@ -74,7 +75,9 @@ def _densities(stages: Sequence[Stage]) -> Iterator[Floats]:
         old, new = (np.cumsum(each.lengths) - each.lengths + each.arc for each in (borders, stage.before))
         local = determinant(stage.step.linearised(stage.before.xy)[1])
         borders, growth = stage.state.borders, np.interp(new, old, growth) * np.maximum(local, LEAST_GROWTH)
-        yield density[borders.sides[borders.arc]] / growth[:, None]
+        # An error can be wider than a sliver, and then takes the crowded middle too.
+        sides = borders.sides[borders.arc]
+        yield np.maximum(density[sides] / growth[:, None], np.append(shares / borders.areas, 0)[sides])
 
 
 class _ChordErrors:
