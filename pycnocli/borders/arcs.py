@@ -88,7 +88,7 @@ class Borders:
 
     def by_arc(self, values: Floats) -> Floats:
         """For each arc, the lesser of the values of the units beside it."""
-        return np.append(values, np.inf)[self.sides].min(axis=1)
+        return np.minimum(*np.append(values, np.inf)[self.sides.T])
 
     def moved(self, xy: Floats) -> Borders:
         return replace(self, xy=xy)
@@ -111,7 +111,7 @@ class Borders:
 
     def kept(self, keep: Flags) -> Borders:
         """With only these vertices, which must include the ends of every arc."""
-        return replace(self, xy=self.xy[keep], arc_start=offsets(keep)[self.arc_start])
+        return replace(self, xy=self.xy.compress(keep, axis=0), arc_start=offsets(keep)[self.arc_start])
 
     def shapes(self) -> np.ndarray:
         """A MultiPolygon for each unit, shells anticlockwise."""

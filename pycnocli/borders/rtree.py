@@ -49,7 +49,8 @@ def hilbert_order(x: Floats, y: Floats) -> Ints:
     if len(x):
         bits = (63 - spare) // 2
         scale = (2**bits - 1) / (max(np.ptp(x), np.ptp(y)) or 1)
-        _hilbert(*(((each - each.min()) * scale).astype(np.int64) for each in (x, y)), bits, keys)
+        columns, rows = (((each - each.min()) * scale).astype(np.int64) for each in (x, y))
+        _hilbert(columns, rows, bits, keys)
     return np.sort(keys << spare | np.arange(len(x))) & (1 << spare) - 1
 
 

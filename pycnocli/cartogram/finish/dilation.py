@@ -17,7 +17,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pycnocli.borders.arcs import Borders, ranks
+from pycnocli.borders.arcs import Borders, as_complex, ranks
 from pycnocli.borders.grid import Bounds
 from pycnocli.borders.rtree import RTree, hilbert_order
 from pycnocli.cartogram.finish.integrals import LANES, push_packets, sweep_packets
@@ -122,7 +122,7 @@ class Dilation:
         return self._evaluate(xy, len(xy))
 
     def _evaluate(self, xy: Floats, jacobians: int) -> tuple[Floats, Floats]:
-        fields, images = self.fields, np.array(xy, float)
+        fields, images = self.fields, np.array(xy, float, order="C")
         jacobian = np.tile([1.0, 0.0, 0.0, 1.0], (jacobians, 1))
         order, gains = _packed(xy, fields.bounds), self.strength * fields.reach**2
         order = np.where(order < 0, order[:, :1], order)
@@ -130,14 +130,17 @@ class Dilation:
         def push(start: int) -> None:
             part = order[start : start + BLOCK]
             sums = np.zeros((len(part), 6 if jacobians else 2, LANES))
-            push_packets(*fields.packets(xy[part]), *fields.tables, gains, sums)
-            images[part] += sums[:, :2].transpose(0, 2, 1)
+            points = xy.take(part, axis=0)  # this and complex numbers are faster than rows of two
+            push_packets(*fields.packets(points), *fields.tables, gains, sums)
+            as_complex(images)[part] += sums[:, 0] + 1j * sums[:, 1]
             if jacobians:
                 jacobian[part] += sums[:, 2:].transpose(0, 2, 1)
 
         in_parallel(push, range(0, len(order), BLOCK))
         # The mirror images cancel at a wall only to rounding.
-        return np.where((xy > fields.walls[:2]) & (xy < fields.walls[2:]), images, xy), jacobian
+        for image, place, low, high in zip(images.T, xy.T, fields.walls[:2], fields.walls[2:], strict=True):
+            np.copyto(image, place, where=~((place > low) & (place < high)))
+        return images, jacobian
 
 
 def _packed(xy: Floats, bounds: Floats | None = None) -> Ints:

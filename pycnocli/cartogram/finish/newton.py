@@ -80,13 +80,14 @@ def _with_halo(state: State, least: float) -> Flags:
 
     Also any around whose own error dwarfs them: mended later, it would tear a sliver that is by then thin.
     """
-    sides, areas = state.borders.sides, state.borders.areas
+    unit, other = state.borders.sides.ravel(), state.borders.sides[:, ::-1].ravel()
+    areas = state.borders.areas
     chosen = state.errors >= least
     spill = np.append(np.where(chosen, np.abs(np.clip(state.ratios - 1, *CHANGE)) * areas, 0), 0)
     smallest = np.append(np.where(chosen, state.targets, np.inf), np.inf)
     for _ in range(HALO):
-        np.maximum.at(spill, sides, spill[sides[:, ::-1]])
-        np.minimum.at(smallest, sides, smallest[sides[:, ::-1]])
+        np.maximum.at(spill, unit, spill[other])
+        np.minimum.at(smallest, unit, smallest[other])
         spill[-1], smallest[-1] = 0, np.inf
     return chosen | (spill[:-1] > FELT * least * areas) | (state.errors * areas > DWARFING * smallest[:-1])
 
