@@ -59,6 +59,7 @@ def solve(
     least = goal.shortfall(best.areas, settings.tolerance)
     if least <= 1:
         return best, steps
+    state = state.with_thrift()
     if settings.is_elastic:
         globe = Globe.of(plane, best.extent)
         opening = relaxed_stages(state, globe, settings.cells, settings.blur, settings.is_late)

@@ -24,7 +24,9 @@ BEND_PER_WIDTH = 0.03
 # though always for what the eye sees as a corner, and not for what it cannot see (over the extent),
 BEND_RANGE = (1e-4, 3e-4)
 # unless the unit is so thin that its edges would no longer follow its own field.
-MOST_BEND_PER_WIDTH = 0.2
+MOST_BEND_PER_WIDTH, THRIFTY_BEND_PER_WIDTH = 0.2, 0.5
+# A sliver needs about this many vertices for each of its perimeter over the root of its area.
+VERTICES_PER_SLIVER = 0.8
 SPARE_FOR_LONG_EDGES = 0.25  # of the vertices that may be added
 STEP_ROOM = 1 / 3  # of the vertices still allowed; later steps need the rest
 
@@ -35,6 +37,7 @@ class State:
     targets: Floats  # the area that each unit should have
     domain: Domain
     most_vertices: int  # in the arcs
+    is_thrifty: bool = False  # with those, at the cost of more steps
 
     @cached_property
     def ratios(self) -> Floats:
@@ -55,6 +58,12 @@ class State:
         thinnest = self.targets.min() / self.domain.extent
         return float(np.clip(PER_WIDTH * thinnest, least, ROOMIEST * least))
 
+    def with_thrift(self) -> State:
+        """Thrifty if the slivers to come might otherwise use up the vertices."""
+        slivers = (self.borders.perimeters / np.sqrt(self.targets))[self.ratios < 1].sum()
+        spare = self.most_vertices - len(self.borders.xy)
+        return replace(self, is_thrifty=bool(VERTICES_PER_SLIVER * slivers > spare))
+
     def with_edges_within(self, longest: Floats) -> State:
         """With the edges of each arc divided to this length, as far as there are vertices to spare."""
         pieces = np.ceil(self.borders.lengths / longest[self.borders.arc])
@@ -67,7 +76,8 @@ class State:
         if follow_bends:
             narrower = self.borders.by_arc(self.borders.widths)
             visible = np.clip(BEND_PER_WIDTH * narrower, *np.multiply(BEND_RANGE, self.domain.extent))
-            bend = np.minimum(visible, MOST_BEND_PER_WIDTH * narrower)
+            most = THRIFTY_BEND_PER_WIDTH if self.is_thrifty else MOST_BEND_PER_WIDTH
+            bend = np.minimum(visible, most * narrower)
         room = int(may_use * max(self.most_vertices - len(self.borders.xy), 0))
         return move(self.borders, step.forward, self.clearance, room, bend)
 

@@ -13,6 +13,7 @@ import numpy as np
 from pycnocli.cartogram.finish.dilation import Dilation, Fields
 from pycnocli.cartogram.finish.fields import fields_of
 from pycnocli.cartogram.finish.pinches import pinched_edges, prised_open
+from pycnocli.cartogram.finish.unfold import eased, unfolded
 from pycnocli.cartogram.state import Stage, State
 from pycnocli.kernels import Flags, Floats, Ints, sum_by
 
@@ -32,16 +33,9 @@ CAUTIOUS_DAMPING = 0.3  # for a second try at one of the last steps
 # So few units are solved without scipy, whose import takes longer than a small map. BLAS needs no threads.
 DENSE = 99
 SPACING = 0.3  # of a unit's width: vertices this close count as one in the matrix, which need not be exact
-LEAST_STRETCH = 0.12  # in any direction: above 0 a step is one-to-one, and the rest is for safety
-HARMLESS = 0.03  # a strength too small for its stretch to need testing
-# It is tested at two places by each segment, and at more where those are squeezed this much.
-SUSPECT = 0.65
-FIRST_LOOK = ((0.0, 0.0), (0.5, 1.0))
-CLOSE_LOOK = (
-    *FIRST_LOOK,
-    (0.5, 3.0),
-    *((along, deep) for along in (0.1, 0.3, 0.7, 0.9) for deep in (0.0, 1.5)),
-)
+# Of the plane in one step, where 1 would fold it. Above the second, a sliver thins unevenly, and its thinnest
+# places take many vertices.
+MOST_SQUEEZE, THRIFTY_SQUEEZE = 0.88, 0.7
 # After each attempt that fails, the fields around the edges that are stuck are scaled by this.
 EASINGS = (0.7, 0.5, 0.25, 0.0, 0.0, 0.0)
 
@@ -61,7 +55,8 @@ def newton_step(state: State, negligible: float) -> Stage | None:
 
 
 def _taken(state: State, dilation: Dilation, rough: bool) -> Stage | None:
-    dilation, pinches = _unfolded(dilation), np.empty(0, np.int64)
+    squeeze = THRIFTY_SQUEEZE if state.is_thrifty else MOST_SQUEEZE
+    dilation, pinches = unfolded(dilation, squeeze), np.empty(0, np.int64)
     for attempt, easing in enumerate(EASINGS):
         step = prised_open(dilation, state.borders, pinches, state.clearance)
         # A split changes areas by more than the matrix foresees, so the last steps make none for looks.
@@ -71,7 +66,7 @@ def _taken(state: State, dilation: Dilation, rough: bool) -> Stage | None:
         pinches = np.union1d(pinches, pinched_edges(state.borders, done, state.clearance))
         if attempt or not len(pinches):  # prising alone is tried first
             spots = done.before.xy[np.concatenate([done.stuck, done.stuck + 1])]
-            dilation = _unfolded(_eased(dilation, spots, np.full(len(spots), easing)))
+            dilation = unfolded(eased(dilation, spots, np.full(len(spots), easing)), squeeze)
     return None
 
 
@@ -121,42 +116,3 @@ def _solved(row: Ints, column: Ints, entries: Floats, diagonal: Floats, right: F
 
     rates = sparse.csc_array((entries, (row, column)), (size, size))
     return splu((rates + sparse.diags_array(diagonal)).tocsc()).solve(right)
-
-
-def _unfolded(dilation: Dilation) -> Dilation:
-    """The step, eased wherever its fields together would squeeze the plane nearly flat."""
-    fields = dilation.fields
-    strong = np.flatnonzero(np.abs(dilation.strength[fields.field]) > HARMLESS)
-    squeeze = _squeeze(dilation, _probes(fields, strong, FIRST_LOOK)).reshape(-1, len(FIRST_LOOK))
-    probes = _probes(fields, strong[squeeze.max(axis=1) > SUSPECT], CLOSE_LOOK)
-    while True:
-        squeeze = _squeeze(dilation, probes)
-        folded = squeeze > 1 - LEAST_STRETCH
-        if not folded.any():
-            return dilation
-        dilation = _eased(dilation, probes[folded], 0.9 * (1 - LEAST_STRETCH) / squeeze[folded])
-        probes = probes[squeeze > SUSPECT]
-
-
-def _probes(fields: Fields, segments: Ints, places: tuple[tuple[float, float], ...]) -> Floats:
-    """Points by each segment, at a fraction along it and a depth into its unit in softnesses."""
-    tail, along = fields.segments[segments, :2], fields.segments[segments, 2:] - fields.segments[segments, :2]
-    depth = (fields.reach * fields.softness)[fields.field[segments]] / np.hypot(*along.T)
-    inwards = along[:, ::-1] * [-1, 1] * depth[:, None]
-    return np.stack([tail + fraction * along + deep * inwards for fraction, deep in places], axis=1).reshape(
-        -1, 2
-    )
-
-
-def _squeeze(dilation: Dilation, xy: Floats) -> Floats:
-    """1 less the least eigenvalue of the Jacobian, which is symmetric."""
-    a, b, c, d = dilation.linearised(xy)[1].T
-    return 1 - (a + d - np.hypot(a - d, b + c)) / 2
-
-
-def _eased(dilation: Dilation, spots: Floats, factors: Floats) -> Dilation:
-    """The step with each field that reaches a spot scaled by that spot's factor."""
-    start, near = dilation.fields.near(spots)
-    least = np.ones(len(dilation.strength))
-    np.minimum.at(least, dilation.fields.bundles[1][near], np.repeat(factors, np.diff(start)))
-    return Dilation(dilation.fields, dilation.strength * least)
