@@ -1,6 +1,9 @@
+import threading
 from fractions import Fraction
 
-from pycnocli.kernels import fused, fused_helper, helper
+import pytest
+
+from pycnocli.kernels import ahead, fused, fused_helper, helper, in_parallel, threads
 
 NEAR_ONE = 1 + 2.0**-30
 
@@ -24,3 +27,26 @@ def test_only_what_asks_for_it_is_fused():
     twice, once = both(NEAR_ONE, NEAR_ONE)
     assert twice == NEAR_ONE * NEAR_ONE - 1
     assert once in (twice, Fraction(NEAR_ONE) ** 2 - 1)  # not every processor can
+
+
+@pytest.mark.parametrize("number", [1, 2])
+def test_work_done_ahead_gives_results_and_errors_in_turn(number):
+    with threads(number), ahead(lambda x: 6 // x, [1, 2, 0, 3]) as results:
+        assert (next(results), next(results)) == (6, 3)
+        with pytest.raises(ZeroDivisionError):
+            next(results)
+
+
+def test_work_done_ahead_ends_when_nobody_waits_for_it():
+    begun, taken = threading.Event(), []
+
+    def endless(item):
+        taken.append(item)
+        begun.set()
+        while True:
+            in_parallel(abs, [item])
+
+    with threads(2), ahead(endless, [1, 2]):
+        begun.wait()
+        assert in_parallel(abs, [-1, -2]) == [1, 2]
+    assert taken == [1]

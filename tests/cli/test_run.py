@@ -261,3 +261,17 @@ def test_text_from_the_file_cannot_drive_the_terminal(cli, write_map):
     stderr = cli("run", source, *FAST).stderr
     assert r"\x1b]0;title\x07\nb" in stderr
     assert "\x1b" not in stderr
+
+
+def test_a_density_made_beside_the_cartogram_has_the_same_bytes_and_warnings(cli, write_map):
+    counts = [10 + k * 7 % 5 for k in range(120)]
+    path = write_map(shapes=squares(120, across=12), pop=counts, name=[f"unit {k}" for k in range(120)])
+    results = []
+    for number in (1, 2):
+        said = cli("run", path, "-c", "pop", "--grid", 64, "--res", 35_000, "--threads", number).stderr
+        warnings = [line for line in said.splitlines() if line.startswith("Warning")]
+        results.append(
+            (warnings, *(Path(f"map_{name}").read_bytes() for name in ("cartogram.geojson", "density.tif")))
+        )
+    assert "cannot be honoured one by one" in results[0][0][-1]
+    assert results[0] == results[1]

@@ -49,9 +49,12 @@ def farthest_from_a_vertex(points: Any, cartogram: np.ndarray) -> float:
     return float(shapely.distance(vertices, shapely.points(shapely.get_coordinates(points))).max())
 
 
-@pytest.mark.parametrize("options", [(), ("--km2-per-count", 0.01)])
-def test_vertices_land_and_points_stay_in_their_units(cli: Cli, write_map: WriteMap, options: tuple) -> None:
-    cartogram = save(cli, write_map(pop=UNEVEN), *options)
+@pytest.mark.parametrize(
+    ("counts", "options"),
+    [(UNEVEN, ()), (UNEVEN, ("--km2-per-count", 0.01)), ([900, 0, 400, 0, 1000, 0, 700, 0, 500], ())],
+)
+def test_vertices_land_and_points_stay_in_their_units(cli, write_map, counts, options):
+    cartogram = save(cli, write_map(pop=counts), *options)
     corners = shapely.multipoints(shapely.get_coordinates(squares(9)))
     inside = np.random.default_rng(1).uniform(0, SIDE, (9, 2000, 2)) + shapely.bounds(squares(9))[:, None, :2]
     *moved, landed = warped(cli, write_map, [*shapely.multipoints(inside), corners])
@@ -71,9 +74,10 @@ def test_saving_is_repeatable_and_leaves_the_cartogram_alone(cli: Cli, write_map
     assert Path("plain.geojson").read_bytes() == Path("cartogram.geojson").read_bytes()
 
 
-def test_version_1_still_puts_its_map_on_its_cartogram(cli: Cli, write_map: WriteMap) -> None:
-    Path("t.zip").write_bytes((FIXTURES / "transform_v1.zip").read_bytes())
-    cartogram = shapes_in(FIXTURES / "transform_v1_cartogram.geojson")
+@pytest.mark.parametrize("version", [1, 2])
+def test_each_version_still_puts_its_map_on_its_cartogram(cli, write_map, version):
+    Path("t.zip").write_bytes((FIXTURES / f"transform_v{version}.zip").read_bytes())
+    cartogram = shapes_in(FIXTURES / f"transform_v{version}_cartogram.geojson")
     corners = shapely.get_coordinates(squares(6))
     (landed,) = warped(cli, write_map, [shapely.multipoints(corners)])
     assert farthest_from_a_vertex(landed, cartogram) < 1e-7 * WIDTH
