@@ -32,7 +32,7 @@ LEAST_DAMPING = 1e-6  # keeps the matrix regular when the units fill the whole d
 CAUTIOUS_DAMPING = 0.3  # for a second try at one of the last steps
 # So few units are solved without scipy, whose import takes longer than a small map. BLAS needs no threads.
 DENSE = 99
-SPACING = 0.3  # of a unit's width: vertices this close count as one in the matrix, which need not be exact
+SPACING = 0.5  # of a unit's width: vertices this close count as one in the matrix, which need not be exact
 # Of the plane in one step, where 1 would fold it. Above the second, a sliver thins unevenly, and its thinnest
 # places take many vertices.
 MOST_SQUEEZE, THRIFTY_SQUEEZE = 0.88, 0.7
@@ -115,4 +115,6 @@ def _solved(row: Ints, column: Ints, entries: Floats, diagonal: Floats, right: F
     from scipy.sparse.linalg import splu
 
     rates = sparse.csc_array((entries, (row, column)), (size, size))
-    return splu((rates + sparse.diags_array(diagonal)).tocsc()).solve(right)
+    matrix = (rates + sparse.diags_array(diagonal)).tocsc()
+    # Its pattern is nearly symmetric and its diagonal strong, which halves the work.
+    return splu(matrix, "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True}).solve(right)
