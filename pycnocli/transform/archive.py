@@ -245,6 +245,7 @@ class _Reader:
         ends = _unpacked(self._array(fields["ends"], "u1", (8, None, 2)), CHORDS)
         chords = _segments(quantum * ends.reshape(-1, 4))
         heights = _unpacked(self._array(fields["heights"], "u1", (8, len(chords), None)), HEIGHTS)
+        _require(np.abs(quantum * heights).max() <= np.hypot(*np.subtract(domain[2:], domain[:2])), "snap")
         return Straightening(chords, quantum * heights, margin)
 
     def _elastic(self, fields: Json, domain: Bounds) -> Elastic:

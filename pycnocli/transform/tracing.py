@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pycnocli.errors import InputError
 from pycnocli.kernels import Flags, Floats, Ints
 
 # From points to rows of (x, y, u, v): the image, NaN where there is none, and a gauge of the way
@@ -13,6 +14,7 @@ from pycnocli.kernels import Flags, Floats, Ints
 Probe = Callable[[Floats], Floats]
 
 MOST_HALVINGS = 32  # bring the longest edge below a millimetre; one that still bends is torn
+MOST_PIECES = 100_000  # of one edge at one halving; an edge across the whole map has a few thousand
 
 
 def trace(xy: Floats, line: Ints, probe: Probe, tolerance: float) -> tuple[Floats, Ints, Flags]:
@@ -34,6 +36,8 @@ def trace(xy: Floats, line: Ints, probe: Probe, tolerance: float) -> tuple[Float
         levels.append((edge, start + 0.5**depth, middle[:, 2:4], bent, split))
         if not split.any() or depth == MOST_HALVINGS:
             break
+        if np.bincount(edge[split]).max() > MOST_PIECES:
+            raise InputError("the transform crumples a line without end; save it again with --save-transform")
         tail, head = np.vstack([tail[split], middle[split]]), np.vstack([middle[split], head[split]])
         edge, start = np.tile(edge[split], 2), np.append(start[split], start[split] + 0.5**depth)
 

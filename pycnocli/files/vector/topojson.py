@@ -25,15 +25,16 @@ def is_topology(document: Any) -> bool:
 
 def unfold(topology: dict[str, Any], name: str, source: str) -> dict[str, Any]:
     try:
-        arcs = _Arcs(topology, source)
         layer = topology["objects"][name]
         members = layer["geometries"] if layer["type"] == "GeometryCollection" else [layer]
-        features = [
-            {key: member[key] for key in ("id", "properties") if key in member}
-            | {"geometry": arcs.geometry(member)}
-            for member in members
-        ]
-    except (TypeError, ValueError, LookupError, AttributeError, OverflowError):
+        with np.errstate(invalid="raise", over="raise"):
+            arcs = _Arcs(topology, source)
+            features = [
+                {key: member[key] for key in ("id", "properties") if key in member}
+                | {"geometry": arcs.geometry(member)}
+                for member in members
+            ]
+    except (TypeError, ValueError, LookupError, AttributeError, ArithmeticError):
         raise InputError(f"{source}: the object {quoted(name)} or its arcs are not valid TopoJSON") from None
     return {"features": features, "crs": topology.get("crs") or layer.get("crs")}
 

@@ -234,3 +234,7 @@ def test_topojson(tmp_path):
     assert (layer.ids(), layer.values("tags"), warnings) == (["01", "02", None], [[1], None, None], "")
     with pytest.raises(InputError, match="not valid TopoJSON"):
         read(path, layer="land")
+    topology["transform"]["scale"] = [1e308, 1e308]
+    topology["arcs"][0][0] = [5, 5]
+    with pytest.raises(InputError, match="not valid TopoJSON"):
+        read(save_json(path, topology), layer="units")
