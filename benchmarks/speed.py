@@ -27,6 +27,8 @@ import shapely
 TOOL = (sys.executable, "-m", "pycnocli")
 BUDGET, MOST_RUNS = 4.0, 5  # a command is repeated for this many seconds, or this often
 YEARS = 30  # columns of the series
+ORDERS = 7  # of magnitude, between the unequal values
+ORDINARY = ("croatia_covid", "belgium", "germany", "us_states", "japan", "australia")
 FLOW = ("--shapes", "flow")
 DETAILED = ("gb_constituencies", "us_county_deaths", "denver_blocks_in_tracts", "fr_communes")
 # An installed package has its bytecode, and a checkout must be let to write its own.
@@ -90,6 +92,13 @@ def series(path):
     columns = {f"year{year}": frame["value"] * np.exp(drift[year]) for year in range(YEARS)}
     frame.assign(**columns).to_file("series.geojson")
     return "series.geojson", list(columns)
+
+
+def unequal(path):
+    """The map with log-uniform values."""
+    frame = gpd.read_file(path)
+    frame.assign(value=10 ** np.random.default_rng(0).uniform(0, ORDERS, len(frame))).to_file(path.name)
+    return path.name
 
 
 @dataclass(frozen=True)
@@ -161,6 +170,16 @@ class Bench:
         work = "both outputs for `croatia_covid`, against the first release"
         yield work, as_long(both(TOOL, path), both(release, path))
 
+    def unequal_values(self):
+        world, skewed = self.map("world.geojson"), self.map("world_skewed.gpkg")
+        ours = best(*TOOL, "run", skewed, "-c", "catch")
+        yield "both outputs for `world_skewed`, against `world`", as_long(ours, both(TOOL, world))
+        paths = {name: self.map(f"{name}.geojson") for name in ORDINARY}
+        costs = {name: (both(TOOL, unequal(path)), both(TOOL, path)) for name, path in paths.items()}
+        worst = max(costs, key=lambda name: costs[name][0].seconds / costs[name][1].seconds)
+        work = f"values over {ORDERS} orders against the true ones: `{worst}`, the worst of {len(costs)} maps"
+        yield work, as_long(*costs[worst])
+
     def transform(self):
         path = self.map("us_counties.geojson")
         plain, saving = (
@@ -203,6 +222,7 @@ ROWS = (
     "batch",
     "detailed_maps",
     "start_up",
+    "unequal_values",
     "transform",
     "columns",
     "scaling",
