@@ -155,6 +155,15 @@ def ranks(sizes: Ints) -> Ints:
     return np.arange(start[-1]) - np.repeat(start[:-1], sizes)
 
 
+def stable_order(keys: Ints) -> Ints:
+    """A stable `np.argsort`, many times faster for sorting keys that end in their own places.
+
+    The keys are not negative, and of their 63 bits they leave room for the bits of their number.
+    """
+    spare = len(keys).bit_length()
+    return np.sort(keys.astype(np.int64, copy=False) << spare | np.arange(len(keys))) & (2**spare - 1)
+
+
 def as_complex(xy: Floats) -> np.ndarray:
     """Rows of (x, y) seen as complex numbers, which compare, sort and subtract as wholes."""
     return np.ascontiguousarray(xy).view(np.complex128)[:, 0]

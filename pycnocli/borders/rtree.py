@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pycnocli.borders.arcs import offsets
+from pycnocli.borders.arcs import offsets, stable_order
 from pycnocli.kernels import Floats, Ints, in_slices, kernel
 
 CHUNK = 512  # points whose keys are worked out together, in the fastest cache
@@ -44,14 +44,13 @@ class RTree:
 
 def hilbert_order(x: Floats, y: Floats) -> Ints:
     """The points in the order of a Hilbert curve, which keeps neighbours together."""
-    # A key ends in its point's number, since sorting is many times faster than a stable argsort.
-    keys, spare = np.zeros(len(x), np.int64), len(x).bit_length()
+    keys = np.zeros(len(x), np.int64)
     if len(x):
-        bits = (63 - spare) // 2
+        bits = (63 - len(x).bit_length()) // 2  # as many as `stable_order` has room for
         scale = (2**bits - 1) / (max(np.ptp(x), np.ptp(y)) or 1)
         columns, rows = (((each - each.min()) * scale).astype(np.int64) for each in (x, y))
         _hilbert(columns, rows, bits, keys)
-    return np.sort(keys << spare | np.arange(len(x))) & (1 << spare) - 1
+    return stable_order(keys)
 
 
 def boxes_around(xy: Floats, first: Ints, last: Ints, margin: float = 0.0) -> Floats:

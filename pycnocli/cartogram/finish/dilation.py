@@ -17,7 +17,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pycnocli.borders.arcs import Borders, as_complex, ranks
+from pycnocli.borders.arcs import Borders, as_complex, ranks, stable_order
 from pycnocli.borders.grid import Bounds
 from pycnocli.borders.rtree import RTree, hilbert_order
 from pycnocli.cartogram.finish.integrals import LANES, push_packets, sweep_packets
@@ -156,7 +156,7 @@ def _packed(xy: Floats, bounds: Floats | None = None) -> Ints:
 def _by_unit(sides: Ints, arcs: Ints, fields: Ints, rates: Floats, units: int) -> tuple[Ints, Ints, Floats]:
     """What the fields sweep across arcs, summed for the units on either side."""
     rows, columns, sums = *np.empty((2, 2 * len(arcs)), np.int32), np.empty(2 * len(arcs))
-    by_field = np.sort(fields.astype(np.int64) << 32 | np.arange(len(fields))) & 2**32 - 1
+    by_field = stable_order(fields)
     size = _sum_entries(by_field, sides, arcs, fields, rates, np.full(units, -1), rows, columns, sums)
     return rows[:size].copy(), columns[:size].copy(), sums[:size].copy()
 
