@@ -35,21 +35,13 @@ def read_counts(
     notation = PLAIN if column in layer.aliases else notation
     counts = as_floats(parse_column(cells, title, labels.__getitem__, notices, notation))
     check_range(counts, cells, title, labels.__getitem__)
-
-    def offenders(mask: NDArray[np.bool_]) -> str:
-        return listing((f"{counts[i]:g} in {labels[i]}" for i in np.flatnonzero(mask).tolist()), most=3)
-
     if np.isnan(counts).all():
         raise InputError(f"{title} has no values: it is blank in every feature; {_alternatives(layer)}")
-    with np.errstate(over="ignore"):
-        total = np.nansum(counts)
-    if total == 0:
+    if np.nansum(counts) == 0:
+        zeros = listing((f"0 in {labels[i]}" for i in np.flatnonzero(counts == 0).tolist()), most=3)
         raise InputError(
-            f"{title} has a total of 0 ({offenders(counts == 0)}), so there is nothing to map; "
-            "choose another column with -c"
+            f"{title} has a total of 0 ({zeros}), so there is nothing to map; choose another column with -c"
         )
-    if np.isinf(total):
-        raise InputError(f"{title} has values too large to add up: {offenders(counts == np.nanmax(counts))}")
     return name, counts + 0.0  # which turns -0.0 into 0.0
 
 
@@ -61,13 +53,18 @@ def check_range(
     *,
     signed: bool = False,
 ) -> None:
-    """Refuse numbers that are infinite, or negative unless they are `signed`, showing their `cells`."""
-    faults = {"infinite": np.isinf(numbers), "negative": (numbers < 0) & (not signed)}
+    """Refuse infinite numbers, showing their `cells`. Unless `signed`, they are counts, with a total."""
+    faults = {"infinite values": np.isinf(numbers)}
+    if not signed:
+        faults["negative values"] = numbers < 0
+        with np.errstate(over="ignore"):
+            if np.isinf(np.nansum(np.abs(numbers))):
+                faults["values too large to add up"] = numbers == np.nanmax(numbers)
     for fault, mask in faults.items():
         if wrong := np.flatnonzero(mask).tolist():
             shown = listing((f"{excerpt(cells[i]).strip()} in {label(i)}" for i in wrong), most=3)
             raise InputError(
-                f"{title} has {fault} values: {shown}; a count is a number of 0 or more, so if they mean "
+                f"{title} has {fault}: {shown}; a count is a number of 0 or more, so if they mean "
                 f"'no value' give {na_options([cells[i] for i in wrong])}, or else correct them"
             )
 

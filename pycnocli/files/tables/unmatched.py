@@ -73,7 +73,8 @@ def account(
         notices.warn(
             f"{sheet.source} has no row for {counted(len(lonely), 'feature')}: {listing(shown, _LISTED)}"
         )
-    left_out = {name: float(amounts.sum()) for name, (_, amounts) in spare.items()}
+    with np.errstate(over="ignore"):  # rows with no feature may hold anything
+        left_out = {name: float(amounts.sum()) for name, (_, amounts) in spare.items()}
     rows = sorted({row for found, _ in spare.values() for row in found})
     if rows:
         shares = {name: lost / (lost + placed[name] or 1) for name, lost in left_out.items()}

@@ -240,3 +240,17 @@ def test_any_written_table_reads_back(path, counts, separator, encoding, quoting
 def test_any_bytes_give_a_table_or_a_message(path, pieces, with_header):
     with suppress(InputError):
         join(path, b"code,pop\n1,5\n" * with_header + b"".join(pieces))
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("rows", ["01,1e308\n02,1e308", "01,1e308\n01,1e308"])
+def test_counts_whose_total_overflows_are_named_by_their_rows(path, rows):
+    with pytest.raises(InputError, match=r"too large to add up: 1e308 in row 2, 1e308 in row 3.*--na-value"):
+        join(path, f"code,pop\n{rows}\n10,5", sum_rows=True)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_unmatched_rows_may_overflow(path):
+    layer, warnings = join(path, "code,pop\n01,1\n02,2\n10,3\n77,1e308\n78,1e308")
+    assert layer.values("pop") == [1, 2, 3]
+    assert "no feature for 2 rows" in warnings
