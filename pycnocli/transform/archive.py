@@ -255,10 +255,11 @@ class _Reader:
         tree = Quadtree(roots, self._array(fields["split"], "u1", (None,)) > 0)
         _require(tree.is_whole(), "mesh")
         nodes = self._array(fields["nodes"], "<f8", (len(tree.nodes), 3))
-        mesh = Mesh(tree, nodes[:, 2].copy())
+        mesh_map = MeshMap(Mesh(tree, nodes[:, 2].copy()), nodes[:, :2].copy())
+        _require(not mesh_map.flips(), "mesh")
         view = EqualEarth(domain) if fields["equal_earth"] else None
         _require(view is None or min(domain[2:]) > 0, "mesh")
-        return Elastic(MeshMap(mesh, nodes[:, :2].copy()), view)
+        return Elastic(mesh_map, view)
 
     def _array(self, name: str, dtype: str, wanted: tuple[int | None, ...]) -> np.ndarray:
         """Its size is that of the bytes that are there, whatever its header claims."""

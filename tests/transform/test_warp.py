@@ -157,8 +157,8 @@ def test_what_has_no_place_is_owned_up_to(cli: Cli, write_map: WriteMap) -> None
     assert not Path("strict.geojson").exists()
 
 
-def rewritten(edit: Callable[[dict[str, Any], dict[str, bytes]], object]) -> bytes:
-    with zipfile.ZipFile(FIXTURES / "transform_v1.zip") as archive:
+def rewritten(edit: Callable[[dict[str, Any], dict[str, bytes]], object], version: int = 1) -> bytes:
+    with zipfile.ZipFile(FIXTURES / f"transform_v{version}.zip") as archive:
         members = {name: archive.read(name) for name in archive.namelist()}
     document = json.loads(members["transform.json"])
     edit(document, members)
@@ -174,6 +174,15 @@ def header_only(shape: tuple[int, ...], dtype: str) -> dict[str, bytes]:
     return {"0.npy": content.getvalue()}
 
 
+def swap_two_nodes(document: dict[str, Any], members: dict[str, bytes]) -> None:
+    """Each is the centre of a cell, and lands outside it."""
+    name = next(step["nodes"] for step in document["pieces"][0]["steps"] if step["kind"] == "mesh")
+    nodes = np.load(io.BytesIO(members[name]))
+    nodes[[0, 1]] = nodes[[1, 0]]
+    np.save(content := io.BytesIO(), nodes)
+    members[name] = content.getvalue()
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
@@ -185,6 +194,7 @@ def header_only(shape: tuple[int, ...], dtype: str) -> dict[str, bytes]:
         (lambda: rewritten(lambda _, m: m.pop("0.npy")), "damaged"),
         (lambda: rewritten(lambda _, m: m.update(header_only((8, 2, 10**6, 10**6), "|u1"))), "damaged"),
         (lambda: rewritten(lambda _, m: m.update(header_only((8, 2, 3, 3), "|O"))), "damaged"),
+        (lambda: rewritten(swap_two_nodes, version=2), "bad mesh"),
     ],
 )
 def test_a_bad_transform_is_one_line(cli: Cli, write_map: WriteMap, content: Callable, message: str) -> None:

@@ -71,6 +71,12 @@ class MeshMap:
         """
         return self._evaluate(xy, len(xy), len(xy))[2]
 
+    def flips(self) -> bool:
+        """Whether a triangle is turned inside out, by more than rounding. The relaxation leaves none so."""
+        tree = self.mesh.tree
+        (a, b, c), (p, q, r) = self.images[tree.triangles.T], tree.nodes[tree.triangles.T]
+        return bool((cross(b - a, c - a) < -1e-6 * cross(q - p, r - p)).any())
+
     def rough_inverse(self, xy: Floats) -> Floats:
         """The inverse of the map without its smoothing."""
         tree = self.mesh.tree
