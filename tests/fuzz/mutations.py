@@ -147,7 +147,8 @@ def spoilt_json(draw, document):
     """Values are chosen by their role first, or nearly all would be coordinates."""
     document = json.loads(json.dumps(document))
     for _ in draw(few):
-        found = list(branches(document))
+        if not (found := list(branches(document))):
+            break
         role = draw(st.sampled_from(sorted({path for path, _, _ in found})))
         alike = [(parent, key) for path, parent, key in found if path == role]
         parent, key = draw(st.sampled_from(alike))
