@@ -255,7 +255,11 @@ class _Reader:
         tree = Quadtree(roots, self._array(fields["split"], "u1", (None,)) > 0)
         _require(tree.is_whole(), "mesh")
         nodes = self._array(fields["nodes"], "<f8", (len(tree.nodes), 3))
-        mesh_map = MeshMap(Mesh(tree, nodes[:, 2].copy()), nodes[:, :2].copy())
+        radii = nodes[:, 2].copy()
+        _require(
+            radii.min() >= 0 and (radii[tree.triangles] <= tree.sides[tree.triangles[:, :1]]).all(), "mesh"
+        )
+        mesh_map = MeshMap(Mesh(tree, radii), nodes[:, :2].copy())
         _require(not mesh_map.flips(), "mesh")
         view = EqualEarth(domain) if fields["equal_earth"] else None
         _require(view is None or min(domain[2:]) > 0, "mesh")

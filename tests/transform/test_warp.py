@@ -174,13 +174,15 @@ def header_only(shape: tuple[int, ...], dtype: str) -> dict[str, bytes]:
     return {"0.npy": content.getvalue()}
 
 
-def swap_two_nodes(document: dict[str, Any], members: dict[str, bytes]) -> None:
-    """Each is the centre of a cell, and lands outside it."""
-    name = next(step["nodes"] for step in document["pieces"][0]["steps"] if step["kind"] == "mesh")
-    nodes = np.load(io.BytesIO(members[name]))
-    nodes[[0, 1]] = nodes[[1, 0]]
-    np.save(content := io.BytesIO(), nodes)
-    members[name] = content.getvalue()
+def with_nodes(where: Any, change: Callable[[np.ndarray], Any]) -> bytes:
+    def edit(document: dict[str, Any], members: dict[str, bytes]) -> None:
+        name = next(step["nodes"] for step in document["pieces"][0]["steps"] if step["kind"] == "mesh")
+        nodes = np.load(io.BytesIO(members[name]))
+        nodes[where] = change(nodes[where])
+        np.save(content := io.BytesIO(), nodes)
+        members[name] = content.getvalue()
+
+    return rewritten(edit, version=2)
 
 
 @pytest.mark.parametrize(
@@ -194,7 +196,9 @@ def swap_two_nodes(document: dict[str, Any], members: dict[str, bytes]) -> None:
         (lambda: rewritten(lambda _, m: m.pop("0.npy")), "damaged"),
         (lambda: rewritten(lambda _, m: m.update(header_only((8, 2, 10**6, 10**6), "|u1"))), "damaged"),
         (lambda: rewritten(lambda _, m: m.update(header_only((8, 2, 3, 3), "|O"))), "damaged"),
-        (lambda: rewritten(swap_two_nodes, version=2), "bad mesh"),
+        (lambda: with_nodes(np.s_[:2, :2], np.flipud), "bad mesh"),  # two cells swap their centres
+        (lambda: with_nodes(np.s_[0, 2], lambda _: 1e9), "bad mesh"),
+        (lambda: with_nodes(np.s_[0, 2], lambda _: -1), "bad mesh"),
     ],
 )
 def test_a_bad_transform_is_one_line(cli: Cli, write_map: WriteMap, content: Callable, message: str) -> None:
