@@ -205,9 +205,10 @@ class _Reader:
     def _piece(self, fields: Json) -> GroupProjection:
         plane, inset, domain = fields["plane"], fields["inset"], _box(fields["domain"], "domain")
         walls, region = (_box(plane[key], key) if plane[key] else None for key in ("walls", "region"))
-        metres, flags = _positive(plane["metres"], "unit"), (bool(plane["native"]), bool(plane["area_true"]))
+        crs, metres = self._crs(plane["crs"]), _positive(plane["metres"], "unit")
+        _require(abs(crs.axis_info[0].unit_conversion_factor / metres - 1) < 1e-6, "unit")
         return GroupProjection(
-            Plane(self._crs(plane["crs"]), metres, *flags, walls, region),
+            Plane(crs, metres, bool(plane["native"]), bool(plane["area_true"]), walls, region),
             domain,
             [self._step(step, domain) for step in fields["steps"]],
             _positive(fields["scale"], "scale"),

@@ -193,6 +193,7 @@ def with_nodes(where: Any, change: Callable[[np.ndarray], Any]) -> bytes:
         (lambda: rewritten(lambda d, _: d.update(format="other")), "is not a transform"),
         (lambda: rewritten(lambda d, _: d.update(version=3)), "upgrade pycnocli"),
         (lambda: rewritten(lambda d, _: d["pieces"][0].update(scale=0)), "bad scale"),
+        (lambda: rewritten(lambda d, _: d["pieces"][0]["plane"].update(metres=1e-18)), "bad unit"),
         (lambda: rewritten(lambda _, m: m.pop("0.npy")), "damaged"),
         (lambda: rewritten(lambda _, m: m.update(header_only((8, 2, 10**6, 10**6), "|u1"))), "damaged"),
         (lambda: rewritten(lambda _, m: m.update(header_only((8, 2, 3, 3), "|O"))), "damaged"),
