@@ -20,7 +20,8 @@ _MOST_LEVELS = 3  # of titles above the main row, and below it
 _MOST_CANDIDATES = 5  # rows that are tried as the main one
 _LOOK_AHEAD = 25  # rows, in which a column of numbers shows itself
 _YEAR = re.compile(r"(1[5-9]|2[01])\d\d")
-_REMARK = re.compile(r"\s*\[[^\[\]]*\]$")  # as in "2020 [YR2020]" and "Deaths [note 3]"
+# As in "2020 [YR2020]" and "Deaths [note 3]". A run of spaces is tried once, from its start.
+_REMARK = re.compile(r"(?<!\s)\s*\[[^\[\]]*\]$")
 _OTHER_AXIS = re.compile(r"(?<=\w)\\\w+$")  # a corner cell, such as geo\TIME_PERIOD, names both
 
 

@@ -254,3 +254,8 @@ def test_unmatched_rows_may_overflow(path):
     layer, warnings = join(path, "code,pop\n01,1\n02,2\n10,3\n77,1e308\n78,1e308")
     assert layer.values("pop") == [1, 2, 3]
     assert "no feature for 2 rows" in warnings
+
+
+def test_a_very_long_run_of_spaces_is_no_title(path):
+    layer, _ = join(path, f"code,pop [note 3],remark\n01,1,a{' ' * 100_000}b\n02,2,\n10,3,")
+    assert layer.values("pop") == [1, 2, 3]
