@@ -149,6 +149,11 @@ def is_lonlat(crs: pyproj.CRS) -> bool:
     return in_degrees and not (crs.prime_meridian and crs.prime_meridian.longitude)
 
 
+def metres_per_unit(crs: pyproj.CRS) -> float:
+    """An angle is measured along a great circle."""
+    return crs.axis_info[0].unit_conversion_factor * (EARTH_RADIUS if crs.is_geographic else 1)
+
+
 def central_meridian(crs: pyproj.CRS) -> float:
     """In degrees east of Greenwich."""
     crs = crs.source_crs if crs.is_bound and crs.source_crs else crs

@@ -31,7 +31,7 @@ from pycnocli.files.crs import resolve_crs
 from pycnocli.files.sources import check_unpacked_size, read_bytes, reading, source_name
 from pycnocli.kernels import Floats
 from pycnocli.plane.cylindrical import EqualEarth
-from pycnocli.plane.plane import Plane
+from pycnocli.plane.plane import Plane, metres_per_unit
 from pycnocli.text import excerpt
 from pycnocli.transform.projection import GroupProjection, Inset, Transform
 from pycnocli.transform.straightening import QUANTUM, Straightening
@@ -206,7 +206,7 @@ class _Reader:
         plane, inset, domain = fields["plane"], fields["inset"], _box(fields["domain"], "domain")
         walls, region = (_box(plane[key], key) if plane[key] else None for key in ("walls", "region"))
         crs, metres = self._crs(plane["crs"]), _positive(plane["metres"], "unit")
-        _require(abs(crs.axis_info[0].unit_conversion_factor / metres - 1) < 1e-6, "unit")
+        _require(abs(metres_per_unit(crs) / metres - 1) < 1e-6, "unit")
         return GroupProjection(
             Plane(crs, metres, bool(plane["native"]), bool(plane["area_true"]), walls, region),
             domain,
@@ -245,9 +245,9 @@ class _Reader:
         quantum, margin = (_positive(fields[key], key) for key in ("quantum", "margin"))
         ends = _unpacked(self._array(fields["ends"], "u1", (8, None, 2)), CHORDS)
         chords = _segments(quantum * ends.reshape(-1, 4))
-        heights = _unpacked(self._array(fields["heights"], "u1", (8, len(chords), None)), HEIGHTS)
-        _require(np.abs(quantum * heights).max() <= np.hypot(*np.subtract(domain[2:], domain[:2])), "snap")
-        return Straightening(chords, quantum * heights, margin)
+        heights = quantum * _unpacked(self._array(fields["heights"], "u1", (8, len(chords), None)), HEIGHTS)
+        _require(np.abs(heights).max() <= np.hypot(*np.subtract(domain[2:], domain[:2])), "snap")
+        return Straightening(chords, heights, margin)
 
     def _elastic(self, fields: Json, domain: Bounds) -> Elastic:
         x, y, dx, dy, rows, columns = _numbers(fields["roots"], 6, "mesh")

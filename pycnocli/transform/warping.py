@@ -13,7 +13,7 @@ from shapely import GeometryType
 from pycnocli.kernels import Flags, Floats, Ints
 from pycnocli.plane import antimeridian
 from pycnocli.plane.densify import wrapped
-from pycnocli.plane.plane import EARTH_RADIUS, WGS84, Plane, is_lonlat, reproject
+from pycnocli.plane.plane import EARTH_RADIUS, WGS84, Plane, is_lonlat, metres_per_unit, reproject
 from pycnocli.plane.project import LONGEST_EDGE, onto_plane
 from pycnocli.repair.validity import gathered, valid
 from pycnocli.transform.projection import GroupProjection, Transform
@@ -95,7 +95,7 @@ class _Route:
 
     def _tolerance(self, crs: pyproj.CRS) -> float:
         metres = BEND * self._extent * (1 if self.inverse else self.piece.scale) * self._planes[1].metres
-        return metres / _metres(crs)
+        return metres / metres_per_unit(crs)
 
     def _entered(self, xy: Floats) -> Floats:
         plane = self._planes[0]
@@ -149,7 +149,7 @@ class _Route:
     def lines(self, lines: np.ndarray) -> Pieces:
         if is_lonlat(self.crs):
             lines = _unwrapped(lines)
-        longest = np.radians(LONGEST_EDGE) * EARTH_RADIUS / _metres(self.crs)
+        longest = np.radians(LONGEST_EDGE) * EARTH_RADIUS / metres_per_unit(self.crs)
         longest = np.maximum(longest, shapely.length(lines) / 1e4)  # no line on the globe is that long
         lines = np.where(shapely.length(lines) > longest, shapely.segmentize(lines, longest), lines)
         xy, line = shapely.get_coordinates(lines, return_index=True)
@@ -180,7 +180,7 @@ class _Route:
         plane, target = self._planes[1], self.target
         if not is_lonlat(target):
             return onto_plane(
-                shapes, plane.crs, Plane(target, _metres(target), native=False, area_true=False)
+                shapes, plane.crs, Plane(target, metres_per_unit(target), native=False, area_true=False)
             )
 
         def probe(xy: Floats) -> Floats:
@@ -188,10 +188,6 @@ class _Route:
 
         shapes = _traced(shapes, probe, self._tolerance(target))
         return valid(shapes if plane.walls else antimeridian.cut(shapes, antimeridian.short_way))
-
-
-def _metres(crs: pyproj.CRS) -> float:
-    return crs.axis_info[0].unit_conversion_factor * (EARTH_RADIUS if crs.is_geographic else 1)
 
 
 def _known(xy: Floats) -> Floats:

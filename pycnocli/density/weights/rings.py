@@ -14,7 +14,7 @@ from pycnocli.borders.coverage import ROUNDING, deposit
 from pycnocli.borders.grid import Bounds, Grid
 from pycnocli.density.grids.other_crs import borders_in, points_in
 from pycnocli.kernels import Flags, Floats, Ints
-from pycnocli.plane.plane import EARTH_RADIUS, Plane, is_lonlat
+from pycnocli.plane.plane import Plane, is_lonlat, metres_per_unit
 from pycnocli.plane.project import onto_plane
 from pycnocli.repair.validity import valid
 
@@ -95,7 +95,7 @@ class Rings:
 
 def rings_on_plane(polygons: np.ndarray, features: Ints, crs: pyproj.CRS, plane: Plane) -> list[Rings]:
     """The small polygons and the large, which alone need their edges bent and their far parts cut off."""
-    metres = crs.axis_info[0].unit_conversion_factor * (EARTH_RADIUS if crs.is_geographic else 1)
+    metres = metres_per_unit(crs)
     boxes = shapely.bounds(polygons)
     is_small = (boxes[:, 2:] - boxes[:, :2]).max(axis=1) * metres < SMALL
     small = Rings.of(valid(polygons[is_small]), features[is_small], are_small=True)

@@ -20,7 +20,7 @@ from pycnocli.density.grids import alignment
 from pycnocli.density.grids.other_crs import points_in
 from pycnocli.density.grids.raster_grid import RasterGrid
 from pycnocli.kernels import Flags, Floats, Ints, sum_by
-from pycnocli.plane.plane import EARTH_RADIUS, Plane, is_lonlat
+from pycnocli.plane.plane import Plane, is_lonlat, metres_per_unit
 
 # The blur, over the median distance to a neighbour. Two Gaussians merge into one hill from 0.5 on.
 BLUR_PER_SPACING = 0.6
@@ -52,7 +52,7 @@ class Strokes:
         start, end = xy[edges], xy[edges + 1]
         if is_lonlat(crs):
             end[:, 0] -= 360 * np.round((end[:, 0] - start[:, 0]) / 360)
-        metres = crs.axis_info[0].unit_conversion_factor * (EARTH_RADIUS if crs.is_geographic else 1)
+        metres = metres_per_unit(crs)
         strokes = cls(start, end, features[line[edges]], np.ones(len(edges))).divided(LONGEST / metres)
         if crs != plane.crs:
             start, end = (plane.project(each, crs) for each in (strokes.start, strokes.end))
