@@ -52,8 +52,14 @@ def conflicts(
             suspects = np.flatnonzero(touched)
     near_start, near = tree.overlaps(boxes[suspects])
     fractions = np.zeros(len(moved))
-    arguments = (suspects, near_start, near, first, last, boxes, borders.xy, moved, clearance, fractions)
-    in_slices(_test_runs, len(suspects), *arguments, least=1024)
+    room = (RUN + 1) * np.diff(near_start).max(initial=0)
+
+    def test(start: int, stop: int) -> None:
+        scratch = (np.empty((4, room)), *np.empty((3, room), np.uint64))
+        runs = (suspects, near_start, near, first, last, boxes)
+        _test_runs(start, stop, *runs, borders.xy, moved, clearance, *scratch, fractions)
+
+    in_slices(test, len(suspects), least=1024)
     edges = np.flatnonzero(fractions)
     return edges, fractions[edges]
 
@@ -61,73 +67,69 @@ def conflicts(
 @helper
 def _beside(xy: Floats, edge: int, vertex: int) -> tuple[float, float, float]:
     """A vertex in the frame of an edge: the fraction along, the cross product, the length squared."""
-    dx, dy = xy[edge + 1, 0] - xy[edge, 0], xy[edge + 1, 1] - xy[edge, 1]
+    head = edge + np.uint64(1)
+    dx, dy = xy[head, 0] - xy[edge, 0], xy[head, 1] - xy[edge, 1]
     px, py = xy[vertex, 0] - xy[edge, 0], xy[vertex, 1] - xy[edge, 1]
     length2 = dx * dx + dy * dy
     return (px * dx + py * dy) / length2, dx * py - dy * px, length2
 
 
 @helper
-def _same(xy: Floats, a: int, b: int) -> bool:
-    return (xy[a, 0] == xy[b, 0]) & (xy[a, 1] == xy[b, 1])
+def _is_end(xy: Floats, vertex: int, edge: int) -> bool:
+    x, y, head = xy[vertex, 0], xy[vertex, 1], edge + np.uint64(1)
+    return ((x == xy[edge, 0]) & (y == xy[edge, 1])) | ((x == xy[head, 0]) & (y == xy[head, 1]))
 
 
 @kernel
 def _test_runs(
-    start: int,
-    stop: int,
-    suspects: Ints,
-    near_start: Ints,
-    near: Ints,
-    first: Ints,
-    last: Ints,
-    boxes: Floats,
-    before: Floats,
-    after: Floats,
-    clearance: float,
+    start: int, stop: int, suspects: Ints, near_start: Ints, near: Ints, first: Ints, last: Ints, boxes: Floats,
+    before: Floats, after: Floats, clearance: float, spans: Floats, vertices: Ints, tails: Ints, hits: Ints,
     fractions: Floats,
-) -> None:
+) -> None:  # fmt: skip
+    """Each vertex stands also for the edge that leads to it from its tail, and `spans` are those edges' boxes.
+
+    They are sifted for a run, and then for each of its edges, with no branch that depends on a box.
+    """
+    one = np.uint64(1)
     for suspect in range(start, stop):
-        for edge in range(first[suspects[suspect]], last[suspects[suspect]]):
-            ax, ay, bx, by = after[edge, 0], after[edge, 1], after[edge + 1, 0], after[edge + 1, 1]
-            pad = MARGIN * max(abs(bx - ax), abs(by - ay)) + clearance
-            west, south, east, north = (
-                min(ax, bx) - pad,
-                min(ay, by) - pad,
-                max(ax, bx) + pad,
-                max(ay, by) + pad,
-            )
+        run, size = suspects[suspect], np.uint64(0)
+        west, south, east, north = boxes[run, 0], boxes[run, 1], boxes[run, 2], boxes[run, 3]
+        for entry in range(near_start[suspect], near_start[suspect + 1]):
+            tail = np.uint64(first[near[entry]])
+            for vertex in range(tail, np.uint64(last[near[entry]] + 1)):
+                ax, ay, bx, by = after[tail, 0], after[tail, 1], after[vertex, 0], after[vertex, 1]
+                left, bottom, right, top = min(ax, bx), min(ay, by), max(ax, bx), max(ay, by)
+                spans[0, size], spans[1, size], spans[2, size], spans[3, size] = left, bottom, right, top
+                vertices[size], tails[size], tail = vertex, tail, vertex
+                size += np.uint64((left <= east) & (right >= west) & (bottom <= north) & (top >= south))
+        for edge in range(np.uint64(first[run]), np.uint64(last[run])):
+            ax, ay, bx, by = after[edge, 0], after[edge, 1], after[edge + one, 0], after[edge + one, 1]
+            pad, found = MARGIN * max(abs(bx - ax), abs(by - ay)) + clearance, np.uint64(0)
+            west, south, east, north = min(ax, bx) - pad, min(ay, by) - pad, max(ax, bx) + pad, max(ay, by) + pad
+            for k in range(size):
+                across, hits[found] = (spans[0, k] <= east) & (spans[2, k] >= west), k
+                up = (spans[1, k] <= north) & (spans[3, k] >= south)
+                found += np.uint64(across & up & (vertices[k] - edge > one))  # unsigned: not the edge's own ends
             foot, crossed = np.inf, ax == bx and ay == by
-            for entry in range(near_start[suspect], near_start[suspect + 1]):
-                run = near[entry]
-                apart = (boxes[run, 0] > east) | (boxes[run, 2] < west)
-                if apart | (boxes[run, 1] > north) | (boxes[run, 3] < south):
+            for k in range(found):
+                vertex, tail = vertices[hits[k]], tails[hits[k]]
+                x, y = after[vertex, 0], after[vertex, 1]
+                along, side, length2 = _beside(after, edge, vertex)
+                was_along, was_side, _ = _beside(before, edge, vertex)
+                overshoot = max(-along, along - 1, 0.0)
+                touches = side * side / length2 + overshoot * overshoot * length2 <= clearance**2
+                straddles = side * _beside(after, edge, tail)[1] < 0
+                if not (touches | straddles | (was_side * side < 0)) or _is_end(before, vertex, edge):
                     continue
-                previous = 15
-                for vertex in range(first[run], last[run] + 1):
-                    x, y = after[vertex, 0], after[vertex, 1]
-                    beyond = (x < west) + 2 * (x > east) + 4 * (y < south) + 8 * (y > north)
-                    reaches = vertex > first[run] and not beyond & previous
-                    previous = beyond
-                    if beyond and not reaches:
-                        continue
-                    if _same(before, vertex, edge) or _same(before, vertex, edge + 1):
-                        previous = 15
-                        continue
-                    along, side, length2 = _beside(after, edge, vertex)
-                    if not beyond:
-                        was_along, was_side, _ = _beside(before, edge, vertex)
-                        overshoot = max(-along, along - 1, 0.0)
-                        touches = side * side / length2 + overshoot * overshoot * length2 <= clearance**2
-                        passing = was_along + (along - was_along) * was_side / (was_side - side)
-                        passed = was_side * side < 0 and 0 < passing < 1
-                        # A split opposite the vertex gives both borders the same chord error there.
-                        if (touches or passed) and abs(was_along - 0.5) < abs(foot - 0.5):
-                            foot = was_along
-                    if reaches and side * _beside(after, edge, vertex - 1)[1] < 0:
-                        tail, head = _beside(after, vertex - 1, edge), _beside(after, vertex - 1, edge + 1)
-                        shares_end = _same(before, vertex - 1, edge) or _same(before, vertex - 1, edge + 1)
-                        crossed |= tail[1] * head[1] < 0 and length2 >= tail[2] and not shares_end
+                if west <= x <= east and south <= y <= north:
+                    passing = was_along + (along - was_along) * was_side / (was_side - side)
+                    passed = was_side * side < 0 and 0 < passing < 1
+                    # A split opposite the vertex gives both borders the same chord error there.
+                    if (touches or passed) and abs(was_along - 0.5) < abs(foot - 0.5):
+                        foot = was_along
+                if straddles and not _is_end(before, tail, edge):
+                    a, b = _beside(after, tail, edge), _beside(after, tail, edge + one)
+                    crossed |= a[1] * b[1] < 0 and length2 >= a[2]
             if foot != np.inf:
                 fractions[edge] = min(max(foot, LEAST_FRACTION), 1 - LEAST_FRACTION)
             elif crossed:

@@ -18,13 +18,14 @@ CHUNK = 512  # points whose keys are worked out together, in the fastest cache
 
 @dataclass(frozen=True)
 class RTree:
-    nodes: Floats  # node n has the children 2n and 2n + 1; the second half are the leaves
+    nodes: Floats  # node n has the children 4n + 1 to 4n + 4, and the leaves come last; NaN if empty
     order: Ints  # the box of each leaf
 
     @classmethod
     def of(cls, boxes: Floats) -> RTree:
         order = hilbert_order(boxes[:, 0] + boxes[:, 2], boxes[:, 1] + boxes[:, 3])
-        nodes = np.empty((2 << max(len(boxes) - 1, 1).bit_length(), 4))
+        inner = (4 ** ((max(len(boxes) - 1, 1).bit_length() + 1) // 2) - 1) // 3
+        nodes = np.full((inner + len(boxes) + 3, 4), np.nan)
         _pack(boxes, order, nodes)
         return cls(nodes, order)
 
@@ -33,8 +34,9 @@ class RTree:
         counts = np.zeros(len(queries), np.int64)
 
         def search(start: int, stop: int) -> Ints:
-            found = np.empty(16 * (stop - start), np.int64)
-            while (size := _search(start, stop, self.nodes, self.order, queries, counts, found)) > len(found):
+            found, queue = np.empty(16 * (stop - start), np.int64), np.empty(len(self.nodes) + 1, np.uint64)
+            arguments = (start, stop, self.nodes, self.order, queries, queue, counts)
+            while (size := _search(*arguments, found)) > len(found):
                 found = np.empty(size, np.int64)
             return found[:size]
 
@@ -90,37 +92,40 @@ def _hilbert(columns: Ints, rows: Ints, bits: int, keys: Ints) -> None:
 
 @kernel
 def _pack(boxes: Floats, order: Ints, nodes: Floats) -> None:
-    leaves = len(nodes) // 2
-    for leaf in range(leaves):
+    inner = len(nodes) - len(order) - 3
+    for node in range(inner + len(order) - 1, 0, -1):
+        parent = (node - 1) // 4
         for side in range(4):
-            empty = np.inf if side < 2 else -np.inf
-            nodes[leaves + leaf, side] = boxes[order[leaf], side] if leaf < len(order) else empty
-    for node in range(leaves - 1, 0, -1):
-        for side in range(2):
-            nodes[node, side] = min(nodes[2 * node, side], nodes[2 * node + 1, side])
-            nodes[node, side + 2] = max(nodes[2 * node, side + 2], nodes[2 * node + 1, side + 2])
+            if node >= inner:
+                nodes[node, side] = boxes[order[node - inner], side]
+            own, others = nodes[node, side], nodes[parent, side]
+            if others != others or (own < others if side < 2 else own > others):
+                nodes[parent, side] = own
 
 
 @kernel
 def _search(
-    start: int, stop: int, nodes: Floats, order: Ints, queries: Floats, counts: Ints, found: Ints
+    start: int, stop: int, nodes: Floats, order: Ints, queries: Floats, queue: Ints, counts: Ints, found: Ints
 ) -> int:
-    """Returns the number of overlaps, even if `found` has no room for them all."""
-    leaves, size = len(nodes) // 2, 0
+    """Returns the number of overlaps, even if `found` has no room for them all.
+
+    It goes level by level, where no branch depends on a box, since the processor could not foresee one.
+    """
+    inner, size, one = np.uint64(len(nodes) - len(order) - 3), 0, np.uint64(1)
     for query in range(start, stop):
         west, south, east, north = queries[query, 0], queries[query, 1], queries[query, 2], queries[query, 3]
-        node, before = 1, size
-        while node:
-            across = (nodes[node, 0] <= east) & (nodes[node, 2] >= west)
-            if across & (nodes[node, 1] <= north) & (nodes[node, 3] >= south):
-                if node < leaves:
-                    node *= 2
-                    continue
-                if size < len(found):
-                    found[size] = order[node - leaves]
-                size += 1
-            while node & 1:  # climb to the next right-hand sibling; past the root that is 0
-                node >>= 1
-            node += node > 0
-        counts[query] = size - before
+        queue[0], head, tail = 0, np.uint64(0), one
+        while head < tail and queue[head] < inner:
+            node = np.uint64(4) * queue[head]
+            for _ in range(4):
+                node += one
+                across = (nodes[node, 0] <= east) & (nodes[node, 2] >= west)
+                queue[tail] = node
+                tail += np.uint64(across & (nodes[node, 1] <= north) & (nodes[node, 3] >= south))
+            head += one
+        counts[query] = tail - head
+        if size + counts[query] <= len(found):
+            for leaf in range(counts[query]):
+                found[size + leaf] = order[queue[head + np.uint64(leaf)] - inner]
+        size += counts[query]
     return size

@@ -20,7 +20,7 @@ import numpy as np
 from pycnocli.borders.arcs import Borders, as_complex, ranks, stable_order
 from pycnocli.borders.grid import Bounds
 from pycnocli.borders.rtree import RTree, hilbert_order
-from pycnocli.cartogram.finish.integrals import LANES, push_packets, sweep_packets
+from pycnocli.cartogram.finish.integrals import LANES, SCRATCH, pair_up, push_packets, sweep_packets
 from pycnocli.kernels import Flags, Floats, Ints, in_parallel, kernel
 
 BUNDLE = 8  # segments of one unit that share a box in the tree
@@ -41,11 +41,13 @@ class Fields:
         """The bundles that may reach each point, as offsets into one array."""
         return self._tree.overlaps(np.hstack([xy, xy]))
 
-    def packets(self, xy: Floats) -> tuple[Floats, Floats, Ints, Ints]:
-        """For the kernels: the points as (packet, axis, lane), each packet's box, and the bundles near it."""
+    def packets(self, xy: Floats) -> tuple[Floats, Floats, Ints]:
+        """For the kernels: the points as (packet, axis, lane), the frames, and the pairs that may interact."""
         lanes = np.ascontiguousarray(xy.transpose(0, 2, 1))
         boxes = np.hstack([lanes.min(axis=2), lanes.max(axis=2)])
-        return lanes, boxes, *self._tree.overlaps(boxes)
+        start, near = self._tree.overlaps(boxes)
+        pairs = np.empty((BUNDLE * len(near), 2), np.uint32)
+        return lanes, self.frames, pairs[: pair_up(boxes, start, near, self.frames, self.bundles[0], pairs)]
 
     def area_rates(
         self, borders: Borders, units: Ints, spacing: Floats | None = None
@@ -65,20 +67,17 @@ class Fields:
         def gather(start: int) -> tuple[Ints, Ints, Floats]:
             part = np.sort(order[start : start + BLOCK], axis=1)
             packets = self.packets(xy[part])
-            room = LANES * len(packets[3])
+            room = LANES * len(packets[2])
             arcs, fields, rates = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
             spans = np.ascontiguousarray(span[part].transpose(0, 2, 1))
-            size = sweep_packets(*packets, *self.tables, spans, arc[part], arcs, fields, rates)
+            scratch = (np.empty(SCRATCH), np.zeros(LANES))
+            size = sweep_packets(*packets, self.field, spans, arc[part], *scratch, arcs, fields, rates)
             return _by_unit(sides, arcs[:size], fields[:size], rates[:size], len(units))
 
         xy, arc = np.vstack([xy, xy[order[-1, 0]]]), np.append(arc, 0)
         parts = in_parallel(gather, range(0, len(order), BLOCK))
         row, field, rate = (np.concatenate(column) for column in zip(*parts, strict=True))
         return row, field, rate * self.reach[field] ** 2
-
-    @cached_property
-    def tables(self) -> tuple[Floats, Ints, Ints, Floats]:
-        return self.frames, *self.bundles, self.softness
 
     @cached_property
     def bundles(self) -> tuple[Ints, Ints]:
@@ -88,15 +87,16 @@ class Fields:
 
     @cached_property
     def frames(self) -> Floats:
-        """For each segment: its start, its direction over R, and its length over R."""
+        """For each segment: its start, its direction over R, its length over R, and its softness."""
         along, reach = self.segments[:, 2:] - self.segments[:, :2], self.reach[self.field]
         length = np.hypot(*along.T)
-        return np.column_stack([self.segments[:, :2], along / (length * reach)[:, None], length / reach])
+        direction = along / (length * reach)[:, None]
+        return np.column_stack([self.segments[:, :2], direction, length / reach, self.softness[self.field]])
 
     @property
     def bounds(self) -> Floats:
         """Of all that the fields reach."""
-        return self._tree.nodes[1]
+        return self._tree.nodes[0]
 
     @cached_property
     def _tree(self) -> RTree:
@@ -124,14 +124,14 @@ class Dilation:
     def _evaluate(self, xy: Floats, jacobians: int) -> tuple[Floats, Floats]:
         fields, images = self.fields, np.array(xy, float, order="C")
         jacobian = np.tile([1.0, 0.0, 0.0, 1.0], (jacobians, 1))
-        order, gains = _packed(xy, fields.bounds), self.strength * fields.reach**2
+        order, gains = _packed(xy, fields.bounds), (self.strength * fields.reach**2)[fields.field]
         order = np.where(order < 0, order[:, :1], order)
 
         def push(start: int) -> None:
             part = order[start : start + BLOCK]
             sums = np.zeros((len(part), 6 if jacobians else 2, LANES))
             points = xy.take(part, axis=0)  # this and complex numbers are faster than rows of two
-            push_packets(*fields.packets(points), *fields.tables, gains, sums)
+            push_packets(*fields.packets(points), gains, np.empty(SCRATCH), sums)
             as_complex(images)[part] += sums[:, 0] + 1j * sums[:, 1]
             if jacobians:
                 jacobian[part] += sums[:, 2:].transpose(0, 2, 1)
