@@ -25,7 +25,7 @@ class RTree:
     def of(cls, boxes: Floats) -> RTree:
         order = hilbert_order(boxes[:, 0] + boxes[:, 2], boxes[:, 1] + boxes[:, 3])
         inner = (4 ** ((max(len(boxes) - 1, 1).bit_length() + 1) // 2) - 1) // 3
-        nodes = np.full((inner + len(boxes) + 3, 4), np.nan)
+        nodes = np.full((inner + len(boxes) + 4, 4), np.nan)
         _pack(boxes, order, nodes)
         return cls(nodes, order)
 
@@ -92,7 +92,7 @@ def _hilbert(columns: Ints, rows: Ints, bits: int, keys: Ints) -> None:
 
 @kernel
 def _pack(boxes: Floats, order: Ints, nodes: Floats) -> None:
-    inner = len(nodes) - len(order) - 3
+    inner = len(nodes) - len(order) - 4
     for node in range(inner + len(order) - 1, 0, -1):
         parent = (node - 1) // 4
         for side in range(4):
@@ -111,7 +111,7 @@ def _search(
 
     It goes level by level, where no branch depends on a box, since the processor could not foresee one.
     """
-    inner, size, one = np.uint64(len(nodes) - len(order) - 3), 0, np.uint64(1)
+    inner, size, one = np.uint64(len(nodes) - len(order) - 4), 0, np.uint64(1)
     for query in range(start, stop):
         west, south, east, north = queries[query, 0], queries[query, 1], queries[query, 2], queries[query, 3]
         queue[0], head, tail = 0, np.uint64(0), one

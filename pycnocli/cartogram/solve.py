@@ -21,6 +21,9 @@ from pycnocli.plane.plane import Plane
 
 LATE_BLUR = 1.5  # cells: the passes between Newton steps carry what lies beyond the fields' reach
 VISIBLE = 0.05  # a blurred residual below this is not worth a pass
+# Once a pass has left more than the first share of the mean error, there are no more while each Newton step
+# leaves less than the second.
+FUTILE_PASS, BRISK_STEP = 0.95, 0.6
 # A pass on a grid with this many cells for each vertex still costs far less than a Newton step.
 CELLS_PER_VERTEX = 3
 CELLS_ACROSS = 6  # the median unit; a grid need be no finer
@@ -98,23 +101,24 @@ def _stages(
         targets, settled[:] = goal.eased(state.borders.areas, settled)
         return replace(state, targets=targets)
 
-    state = eased(state)
+    state, is_futile, is_brisk = eased(state), False, False
     while idle < PATIENCE:
         before = state
-        if stage := _late_pass(state, fine, cells, is_stalled=idle > 0):
-            state = stage.state
+        if not (is_futile and is_brisk) and (stage := _late_pass(state, fine, cells, is_stalled=idle > 0)):
+            state, is_futile = stage.state, stage.state.distances.mean() > FUTILE_PASS * state.distances.mean()
             yield stage
+        passed = state
         if stage := newton_step(state, min(negligible, state.worst / 2)):
             state = eased(stage.state)
             yield stage
-        if state is before:
+        was_brisk, is_brisk = is_brisk, state.distances.mean() < BRISK_STEP * passed.distances.mean()
+        if state is before and not was_brisk:
             return
         local = before.worst < POLISH and np.mean(before.errors >= negligible) < FEW
         negligible = (
             negligible / WIDENING if local and state.worst > LOCAL_GAIN * before.worst else tolerance / 2
         )
-        distances = np.abs(np.log(state.ratios))
-        measures = np.array([distances.max(), distances.mean()])
+        measures = np.array([state.distances.max(), state.distances.mean()])
         idle = 0 if (measures < PROGRESS * best).any() else idle + 1
         best = np.where(measures < PROGRESS * best, measures, best)
 
@@ -132,6 +136,6 @@ def _late_pass(state: State, fine: float, cells: int, is_stalled: bool = False) 
     if state.worst <= POLISH and not is_stalled:
         return None
     found = residual(state, round(fine), LATE_BLUR)
-    if np.abs(found.blurred).max() <= (min(VISIBLE, state.worst / 2) if is_stalled else VISIBLE):
+    if np.abs(found.spectrum.blurred).max() <= (min(VISIBLE, state.worst / 2) if is_stalled else VISIBLE):
         return None
     return flow_pass(state, replace(found, blur=LATE_BLUR * cells / fine))

@@ -48,6 +48,11 @@ class State:
     def errors(self) -> Floats:
         return np.abs(1 / self.ratios - 1)
 
+    @cached_property
+    def distances(self) -> Floats:
+        """The errors on a logarithmic scale, where too large and too small count alike."""
+        return np.abs(np.log(self.ratios))
+
     @property
     def worst(self) -> float:
         return float(self.errors.max())

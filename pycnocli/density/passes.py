@@ -15,7 +15,7 @@ from pycnocli.borders.coverage import deposit
 from pycnocli.borders.grid import Grid
 from pycnocli.cartogram.domain import Domain
 from pycnocli.cartogram.flow.advection import advect
-from pycnocli.cartogram.flow.spectral import blur_and_solve
+from pycnocli.cartogram.flow.spectral import Spectrum
 from pycnocli.cartogram.flow.spline import Flow
 from pycnocli.kernels import Floats
 
@@ -74,11 +74,11 @@ class Passes:
 
 def _nearby(plateau: Floats, covered: Floats, grid: Grid, width: float) -> Floats:
     """The density of the land near each cell: the blurred counts over the blurred land."""
-    counts, land = (np.maximum(blur_and_solve(each, grid, width)[0], 0) for each in (plateau, covered))
+    counts, land = (np.maximum(Spectrum.of(each, grid, width).blurred, 0) for each in (plateau, covered))
     return (counts + FAR_OUT * land.max()) / (land + FAR_OUT * land.max())
 
 
 def _flow(plateau: Floats, grid: Grid, width: float) -> Flow | None:
-    potential = blur_and_solve(plateau / plateau.mean() - 1, grid, width)[1]
+    potential = Spectrum.of(plateau / plateau.mean() - 1, grid, width).potential
     flows = (Flow(grid, advect(potential, grid, until)) for until in DURATIONS)
     return next((flow for flow in flows if not flow.folds()), None)

@@ -153,7 +153,7 @@ def _blurred_ratios(found: Residual, xy: Floats, world: EqualEarth | None) -> Fl
         xy = world.inverse(xy)
         on_globe = np.abs(xy / world.walls[2:]).max(axis=1) < 1 - 1e-9
     columns, rows = (found.grid.to_cells(xy) - 0.5).T
-    blurred = map_coordinates(found.blurred, [rows, columns], order=2, mode="nearest")
+    blurred = map_coordinates(found.spectrum.blurred, [rows, columns], order=2, mode="nearest")
     return np.where(on_globe, np.maximum((1 + blurred) * (1 + mean), np.finfo(float).tiny), 1)
 
 

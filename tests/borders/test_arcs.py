@@ -1,6 +1,7 @@
 """Welding, the box tree, and moving borders without crossings."""
 
 import numpy as np
+import pytest
 import shapely
 from shapely import box
 
@@ -32,14 +33,14 @@ def test_splitting_keeps_the_shapes_and_the_outline_undoes_it():
     np.testing.assert_array_equal(douglas_peucker(divided, np.full(5, 1e-9)).xy, borders.xy)
 
 
-def test_the_box_tree_finds_what_an_strtree_finds():
-    corners = np.random.default_rng(4).random((700, 2))
-    boxes = np.hstack([corners, corners + np.random.default_rng(5).random((700, 2)) ** 4])
-    start, found = RTree.of(boxes[:400]).overlaps(boxes[400:])
-    expected = shapely.STRtree(box(*boxes[:400].T)).query(box(*boxes[400:].T))
-    assert set(zip(np.repeat(np.arange(300), np.diff(start)), found, strict=True)) == set(
-        zip(*expected, strict=True)
-    )
+@pytest.mark.parametrize("size", [0, 1, 2, 4, 5, 16, 17, 400])
+def test_the_box_tree_finds_what_an_strtree_finds(size):
+    corners = np.random.default_rng(4).random((size + 300, 2))
+    boxes = np.hstack([corners, corners + np.random.default_rng(5).random(corners.shape) ** 4])
+    start, found = RTree.of(boxes[:size]).overlaps(boxes[size:])
+    expected = shapely.STRtree(box(*boxes[:size].T)).query(box(*boxes[size:].T))
+    pairs = zip(np.repeat(np.arange(300), np.diff(start)), found, strict=True)
+    assert sorted(pairs) == sorted(zip(*expected, strict=True))
 
 
 def test_an_islet_that_jumps_over_a_coast_is_a_conflict():

@@ -10,7 +10,7 @@ import numpy as np
 from pycnocli.borders.coverage import deposit
 from pycnocli.borders.grid import Grid
 from pycnocli.cartogram.flow.advection import advect
-from pycnocli.cartogram.flow.spectral import blur_and_solve
+from pycnocli.cartogram.flow.spectral import Spectrum
 from pycnocli.cartogram.flow.spline import Flow
 from pycnocli.cartogram.state import Stage, State
 from pycnocli.kernels import Floats
@@ -34,8 +34,7 @@ class Residual:
     grid: Grid
     blur: float  # in cells of the full grid
     sharp: Floats
-    blurred: Floats
-    potential: Floats
+    spectrum: Spectrum
 
 
 def schedule(cells: int, first_blur: float | None) -> list[float]:
@@ -53,13 +52,13 @@ def residual(state: State, cells: int, blur: float) -> Residual:
     most = MOST_RATIO * np.maximum(footprint / state.borders.areas, 1)
     sharp = deposit(state.borders, np.clip(state.ratios, LEAST_RATIO, most) - 1, grid)
     mean = sharp.mean()
-    return Residual(grid, blur, sharp, *blur_and_solve((sharp - mean) / (1 + mean), grid, width))
+    return Residual(grid, blur, sharp, Spectrum.of((sharp - mean) / (1 + mean), grid, width))
 
 
 def flow_pass(state: State, found: Residual) -> Stage | None:
     """The flow that levels a residual, or None if no part of it is safe."""
     for until in DURATIONS:
-        flow = Flow(found.grid, advect(found.potential, found.grid, until))
+        flow = Flow(found.grid, advect(found.spectrum.potential, found.grid, until))
         if not flow.folds() and not len((done := state.attempt(flow)).stuck):
             return state.stage(flow, done, "flow", found.blur)
     return None
@@ -80,7 +79,7 @@ def draft_passes(state: State, cells: int, first_blur: float | None, number: int
     """The first few passes, on an outline whose edges may cross."""
     for blur in schedule(cells, first_blur)[:number]:
         found, before = residual(state, cells, blur), state.borders
-        flow = Flow(found.grid, advect(found.potential, found.grid))
+        flow = Flow(found.grid, advect(found.spectrum.potential, found.grid))
         state = replace(state, borders=before.moved(flow.forward(before.xy)))
         if not state.borders.areas.min() > 0:
             return

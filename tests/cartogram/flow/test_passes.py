@@ -6,7 +6,7 @@ from scipy import ndimage
 
 from pycnocli.borders.grid import Grid
 from pycnocli.cartogram.flow.advection import advect
-from pycnocli.cartogram.flow.spectral import blur_and_solve
+from pycnocli.cartogram.flow.spectral import Spectrum
 from pycnocli.cartogram.flow.spline import Flow
 from pycnocli.density.jacobian import determinants, jacobian_surface
 
@@ -16,7 +16,7 @@ POINTS = np.random.default_rng(1).uniform((-3, -2), (3, 2), (500, 2))
 
 
 def levelling(density):
-    return Flow(GRID, advect(blur_and_solve(density / density.mean() - 1, GRID, 0)[1], GRID))
+    return Flow(GRID, advect(Spectrum.of(density / density.mean() - 1, GRID, 0).potential, GRID))
 
 
 def bump(x=0.0, y=0.0, height=4.0):
@@ -24,7 +24,8 @@ def bump(x=0.0, y=0.0, height=4.0):
 
 
 def test_the_potential_has_the_blurred_residual_as_its_laplacian():
-    blurred, potential = blur_and_solve(bump(1, 0.5) - 1, GRID, 0.2)
+    spectrum = Spectrum.of(bump(1, 0.5) - 1, GRID, 0.2)
+    blurred, potential = spectrum.blurred, spectrum.potential
     laplacian = sum(
         ndimage.convolve1d(potential, [1, -2, 1], axis, mode="reflect") / step**2
         for axis, step in ((0, GRID.dy), (1, GRID.dx))
@@ -39,7 +40,7 @@ def test_the_potential_has_the_blurred_residual_as_its_laplacian():
 def test_a_narrow_blur_does_not_ring():
     spike = np.zeros(GRID.shape)
     spike[50, 70] = 1
-    assert blur_and_solve(spike, GRID, 0.3 * GRID.dx)[0].min() > -1e-15
+    assert Spectrum.of(spike, GRID, 0.3 * GRID.dx).blurred.min() > -1e-15
 
 
 def test_in_one_dimension_the_map_is_the_cumulative_density():
