@@ -9,6 +9,7 @@ cache does not notice a change in another.
 from __future__ import annotations
 
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -75,7 +76,7 @@ def sum_by(groups: Ints, values: Floats, size: int = 0) -> Floats:
 def threads(number: int | None) -> Iterator[None]:
     """Let `in_slices` use this many threads; None is every usable core."""
     number = number or usable_cores()
-    with ThreadPoolExecutor(number, initializer=lambda: _pool.set(None)) as pool:
+    with ThreadPoolExecutor(max(number - 1, 1), initializer=lambda: _pool.set(None)) as pool:
         token = _pool.set((pool, number) if number > 1 else None)
         try:
             yield
@@ -85,11 +86,35 @@ def threads(number: int | None) -> Iterator[None]:
 
 
 def in_parallel(work: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
-    """Map over the threads. Work that is already on one of them stays there."""
+    """Map over the threads, of which the caller's is one. Work that is already shared out stays where it is."""
     if (unwanted := _unwanted.get()) and unwanted.is_set():
         raise CancelledError
-    pool, _ = _pool.get() or (None, 1)
-    return list(pool.map(work, items) if pool and len(items) > 1 else map(work, items))
+    pool, number = _pool.get() or (None, 1)
+    if not pool or len(items) < 2:
+        return list(map(work, items))
+    waiting, results = deque(enumerate(items)), {}
+
+    def take_turns() -> None:
+        token = _pool.set(None)
+        try:
+            while True:
+                try:
+                    place, item = waiting.popleft()
+                except IndexError:
+                    return
+                results[place] = work(item)
+        finally:
+            waiting.clear()
+            _pool.reset(token)
+
+    helpers = [pool.submit(take_turns) for _ in range(min(number, len(items)) - 1)]
+    try:
+        take_turns()
+    finally:
+        begun = [each for each in helpers if not each.cancel()]  # the others' threads are busy elsewhere
+    for each in begun:
+        each.result()
+    return [results[place] for place in range(len(items))]
 
 
 def in_slices(work: Callable[..., T], size: int, *arguments: Any, least: int = 2048) -> list[T]:
