@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import shapely
 
 from pycnocli.kernels import Flags, Floats, Ints, in_parallel, in_slices
+
+ARCHIPELAGO = 16  # polygons in a unit, from which it pays to find the few that must be united
+# Vertices in one strip of the proof that nothing overlaps. GEOS walks a whole shell to place each of its holes.
+STRIP = 60_000
 
 
 def invalid(shapes: np.ndarray) -> Flags:
@@ -22,10 +26,25 @@ def widths(shapes: np.ndarray) -> Floats:
 def valid(shapes: np.ndarray) -> np.ndarray:
     """With both lobes of a bow-tie kept, touching parts united, and spikes gone. Some may be empty."""
     shapes, broken = shapes.copy(), invalid(shapes)
-    rebuilt = partial(shapely.make_valid, method="structure", keep_collapsed=False)
     # One by one, since a single archipelago can take as long as hundreds of other units.
-    shapes[broken] = in_parallel(rebuilt, shapes[broken].tolist())
+    shapes[broken] = in_parallel(_rebuilt, shapes[broken].tolist())
     return shapes
+
+
+def _rebuilt(shape: shapely.Geometry) -> shapely.Geometry:
+    """GEOS would unite all the polygons of a unit, even if only two of a thousand overlap or share an edge."""
+    if not isinstance(shape, shapely.MultiPolygon) or len(shape.geoms) < ARCHIPELAGO:
+        return shapely.make_valid(shape, method="structure", keep_collapsed=False)
+    parts = shapely.get_parts(valid(shapely.get_parts(shape)))
+    parts = parts[np.argsort(-shapely.get_num_coordinates(parts), kind="stable")]
+    pairs = shapely.STRtree(parts).query(parts)
+    pairs = pairs[:, pairs[0] < pairs[1]]
+    shapely.prepare(parts[pairs[0]])  # the larger of each pair
+    pairs = pairs[:, shapely.intersects(*parts[pairs])]
+    at_points = shapely.relate_pattern(*parts[pairs], "F***0****")
+    joined = np.isin(np.arange(len(parts)), pairs[:, ~at_points])
+    pieces = np.append(parts[~joined], shapely.union_all(parts[joined]))
+    return gathered(pieces, np.zeros(len(pieces), int), 1)[0]
 
 
 def gathered(pieces: np.ndarray, owners: Ints, size: int) -> np.ndarray:
@@ -74,23 +93,42 @@ def _renested(polygon: shapely.Polygon) -> shapely.Geometry:
 def invalid_or_overlapping(shapes: np.ndarray) -> Ints:
     """The units that GEOS finds empty, invalid or overlapping. None of our own geometry is trusted."""
     flawed = invalid(shapes) | shapely.is_empty(shapes)
-    sound = np.flatnonzero(~flawed)
-    if not _tile(shapes[sound]):
-        one, other = sound[shapely.STRtree(shapes[sound]).query(shapes[sound])]
-        one, other = one[one < other], other[one < other]
-        overlap = shapely.relate_pattern(shapes[one], shapes[other], "T********")
-        flawed[one[overlap]] = flawed[other[overlap]] = True
+    parts, unit = shapely.get_parts(np.where(flawed, np.array(None), shapes), return_index=True)
+    for overlapping in in_parallel(lambda strip: strip[_overlapping(parts[strip])], _strips(parts)):
+        flawed[unit[overlapping]] = True
     return np.flatnonzero(flawed)
 
 
-def _tile(shapes: np.ndarray) -> bool:
+def _strips(parts: np.ndarray) -> list[Ints]:
+    """The polygons that reach into each strip of the map. Any two that overlap are together in one."""
+    present = np.flatnonzero(~shapely.is_empty(parts))
+    if not len(present):
+        return []
+    bounds, sizes = shapely.bounds(parts[present]), shapely.get_num_coordinates(parts[present])
+    low, high = bounds[:, np.ptp(bounds[:, :2], axis=0).argmax() :: 2].T
+    order = np.argsort(low + high)
+    middles = order[np.searchsorted(np.cumsum(sizes[order]), np.arange(STRIP, sizes.sum(), STRIP))]
+    cuts = [-np.inf, *np.unique((low + high)[middles] / 2), np.inf]
+    return [present[(high >= start) & (low <= stop)] for start, stop in pairwise(cuts)]
+
+
+def _overlapping(parts: np.ndarray) -> Ints:
+    if _tile(parts):
+        return np.empty(0, np.int64)
+    one, other = shapely.STRtree(parts).query(parts)
+    one, other = one[one < other], other[one < other]
+    overlap = shapely.relate_pattern(parts[one], parts[other], "T********")
+    return np.union1d(one[overlap], other[overlap])
+
+
+def _tile(parts: np.ndarray) -> bool:
     """A quick proof that nothing overlaps: the unshared edges bound a valid polygon of the same area."""
     try:
-        whole = shapely.coverage_union_all(shapes)
+        whole = shapely.coverage_union_all(parts)
     except shapely.errors.GEOSException:
         return False
-    area = shapely.area(shapes).sum()
+    area = shapely.area(parts).sum()
     if not whole.is_valid or abs(whole.area - area) > 1e-12 * area:
         return False
     shapely.prepare(whole)  # two copies of an islet cancel, and may be too small to miss in the sum
-    return bool(shapely.intersects(whole, shapely.point_on_surface(shapely.get_parts(shapes))).all())
+    return bool(shapely.intersects(whole, shapely.point_on_surface(parts)).all())
