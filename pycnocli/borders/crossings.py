@@ -105,11 +105,18 @@ def _test_runs(
         for edge in range(np.uint64(first[run]), np.uint64(last[run])):
             ax, ay, bx, by = after[edge, 0], after[edge, 1], after[edge + one, 0], after[edge + one, 1]
             pad, found = MARGIN * max(abs(bx - ax), abs(by - ay)) + clearance, np.uint64(0)
-            west, south, east, north = min(ax, bx) - pad, min(ay, by) - pad, max(ax, bx) + pad, max(ay, by) + pad
+            west, south, east, north = (
+                min(ax, bx) - pad,
+                min(ay, by) - pad,
+                max(ax, bx) + pad,
+                max(ay, by) + pad,
+            )
             for k in range(size):
                 across, hits[found] = (spans[0, k] <= east) & (spans[2, k] >= west), k
                 up = (spans[1, k] <= north) & (spans[3, k] >= south)
-                found += np.uint64(across & up & (vertices[k] - edge > one))  # unsigned: not the edge's own ends
+                found += np.uint64(
+                    across & up & (vertices[k] - edge > one)
+                )  # unsigned: not the edge's own ends
             foot, crossed = np.inf, ax == bx and ay == by
             for k in range(found):
                 vertex, tail = vertices[hits[k]], tails[hits[k]]

@@ -105,7 +105,10 @@ def _stages(
     while idle < PATIENCE:
         before = state
         if not (is_futile and is_brisk) and (stage := _late_pass(state, fine, cells, is_stalled=idle > 0)):
-            state, is_futile = stage.state, stage.state.distances.mean() > FUTILE_PASS * state.distances.mean()
+            state, is_futile = (
+                stage.state,
+                stage.state.distances.mean() > FUTILE_PASS * state.distances.mean(),
+            )
             yield stage
         passed = state
         if stage := newton_step(state, min(negligible, state.worst / 2)):

@@ -12,10 +12,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import shapely
 
 from pycnocli.borders.rtree import RTree
-from pycnocli.kernels import Floats, Ints, kernel
+from pycnocli.kernels import Flags, Floats, Ints, kernel
 
 # Of the domain. Chords and heights are multiples of it, so that a file holds them exactly in few bytes.
 QUANTUM = 2.0**-30
@@ -41,15 +40,21 @@ class Straightening:
         start, point = tree.overlaps(self._boxes)
         return np.unique(self._within(xy, point, np.repeat(np.arange(len(self.chords)), np.diff(start)))[1])
 
+    def near(self, tree: RTree) -> Ints:
+        """The boxes in the tree that a band may reach."""
+        return np.unique(tree.overlaps(self._boxes)[1])
+
     def meeting(self) -> tuple[Ints, Ints]:
         """The pairs of bands that meet, in both orders."""
         start, other = self._tree.overlaps(self._boxes)
         one = np.repeat(np.arange(len(self.chords)), np.diff(start))
-        one, other = one[one < other], other[one < other]
-        near, pairs = np.unique(np.append(one, other), return_inverse=True)
-        outlines = Straightening(self.chords[near], self.heights[near], self.margin)._outlines
-        meet = shapely.intersects(*shapely.polygons(outlines)[pairs.reshape(2, -1)])
+        meet = np.zeros(len(one), bool)
+        _mark_entering(one, other, *self._tables, meet)
         return np.append(one[meet], other[meet]), np.append(other[meet], one[meet])
+
+    @cached_property
+    def _tables(self) -> tuple[Floats, ...]:
+        return tuple(map(np.ascontiguousarray, (self.chords, *self._axes, self._levels)))
 
     @cached_property
     def _levels(self) -> Floats:
@@ -63,13 +68,6 @@ class Straightening:
         """Each chord as a vector, and its unit normal to the left."""
         along = self.chords[:, 2:] - self.chords[:, :2]
         return along, along[:, ::-1] * (-1, 1) / np.hypot(*along.T)[:, None]
-
-    @cached_property
-    def _outlines(self) -> Floats:
-        along, normal = self._axes
-        spine = self.chords[:, None, :2] + np.linspace(0, 1, self._levels.shape[2])[:, None] * along[:, None]
-        right, left = spine + self._levels[::2, ..., None] * normal[:, None]
-        return np.concatenate([right, left[:, -2::-1]], axis=1)
 
     @cached_property
     def _boxes(self) -> Floats:
@@ -89,8 +87,7 @@ class Straightening:
     def _within(self, xy: Floats, point: Ints, band: Ints) -> tuple[Ints, Ints, Floats, Floats]:
         """The same, among these pairs of a point and a band."""
         found = np.empty((4, len(point)))
-        xy, chords, along, normal = map(np.ascontiguousarray, (xy, self.chords, *self._axes))
-        size = _keep_within(point, band, xy, chords, along, normal, np.ascontiguousarray(self._levels), found)
+        size = _keep_within(point, band, np.ascontiguousarray(xy), *self._tables, found)
         return point[:size], band[:size], found[0, :size], found[1:, :size]
 
     def _shifted(self, xy: Floats, point: Ints, band: Ints, distance: Floats) -> Floats:
@@ -122,3 +119,40 @@ def _keep_within(
             points[size], bands[size] = point, band
             size += 1
     return size
+
+
+@kernel
+def _mark_entering(
+    bands: Ints, others: Ints, chords: Floats, along: Floats, normal: Floats, levels: Floats, meet: Flags
+) -> None:
+    """For each pair, whether a rim of the other band enters the first, in whose frame it is followed."""
+    spans = levels.shape[2] - 1
+    for pair in range(len(bands)):
+        band, other = bands[pair], others[pair]
+        scale = spans / (along[band, 0] * along[band, 0] + along[band, 1] * along[band, 1])
+        foot = height = 0.0
+        for corner in range(2 * spans + 1 if band != other else 0):  # out by the right rim, back by the left
+            knot = min(corner, 2 * spans - corner)
+            level = levels[0 if corner < spans else 2, other, knot]
+            x = chords[other, 0] - chords[band, 0] + along[other, 0] * knot / spans + normal[other, 0] * level
+            y = chords[other, 1] - chords[band, 1] + along[other, 1] * knot / spans + normal[other, 1] * level
+            was_foot, was_height = foot, height
+            foot, height = (
+                (x * along[band, 0] + y * along[band, 1]) * scale,
+                x * normal[band, 0] + y * normal[band, 1],
+            )
+            first, last = max(min(foot, was_foot), 0.0), min(max(foot, was_foot), spans)
+            if not corner or not first <= last:
+                continue
+            is_left = is_right = True
+            for step in range(
+                int(first), int(last) + 2
+            ):  # between knots, the rims are as straight as this is
+                place = min(max(step, first), last)
+                share = (place - was_foot) / (foot - was_foot) if foot != was_foot else step - int(first)
+                there, k = was_height + share * (height - was_height), min(int(place), spans - 1)
+                is_right &= there < levels[0, band, k] * (k + 1 - place) + levels[0, band, k + 1] * (
+                    place - k
+                )
+                is_left &= there > levels[2, band, k] * (k + 1 - place) + levels[2, band, k + 1] * (place - k)
+            meet[pair] |= not (is_left or is_right)

@@ -111,12 +111,17 @@ def pair_up(
         wide, high = (boxes[packet, 2] - boxes[packet, 0]) / 2, (boxes[packet, 3] - boxes[packet, 1]) / 2
         x, y = boxes[packet, 0], boxes[packet, 1]
         for entry in range(np.uint64(near_start[packet]), np.uint64(near_start[packet + 1])):
-            for segment in range(np.uint64(bundle_start[near[entry]]), np.uint64(bundle_start[near[entry] + 1])):
+            for segment in range(
+                np.uint64(bundle_start[near[entry]]), np.uint64(bundle_start[near[entry] + 1])
+            ):
                 px, py = x - frames[segment, 0] + wide, y - frames[segment, 1] + high
                 tx, ty, half = frames[segment, 2], frames[segment, 3], frames[segment, 4] / 2
                 beyond = abs(px * tx + py * ty - half) - half - wide * abs(tx) - high * abs(ty)
                 beside = abs(px * ty - py * tx) - wide * abs(ty) - high * abs(tx)
-                beyond, beside = (beyond + abs(beyond)) / 2, (beside + abs(beside)) / 2  # max(…, 0), unbranched
+                beyond, beside = (
+                    (beyond + abs(beyond)) / 2,
+                    (beside + abs(beside)) / 2,
+                )  # max(…, 0), unbranched
                 pairs[np.uint64(size), 0], pairs[np.uint64(size), 1] = packet, segment
                 size += beyond * beyond + beside * beside + frames[segment, 5] * frames[segment, 5] < 1.001
     return size
@@ -159,8 +164,14 @@ def sweep_packets(
             packet, segment, k = pairs[pair, 0], pairs[pair, 1], np.uint64(pair - start) * lanes
             field, tx, ty = field_of[segment], frames[segment, 2], frames[segment, 3]
             for lane in range(lanes):
-                swept[lane] += w[VALUE + k + lane] * (tx * spans[packet, 0, lane] + ty * spans[packet, 1, lane])
-            if pair + 1 < len(pairs) and pairs[pair + 1, 0] == packet and field_of[pairs[pair + 1, 1]] == field:
+                swept[lane] += w[VALUE + k + lane] * (
+                    tx * spans[packet, 0, lane] + ty * spans[packet, 1, lane]
+                )
+            if (
+                pair + 1 < len(pairs)
+                and pairs[pair + 1, 0] == packet
+                and field_of[pairs[pair + 1, 1]] == field
+            ):
                 continue
             for lane in range(lanes):
                 if swept[lane] != 0:
