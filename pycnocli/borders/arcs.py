@@ -67,11 +67,10 @@ class Borders:
     @cached_property
     def areas(self) -> Floats:
         """Each unit's area. Every term is taken about a nearby point, so tiny rings stay exact."""
-        first, last = self.xy[self.arc_start[:-1]], self.xy[self.arc_start[1:] - 1]
         arcs, sign, unit = self.uses()
-        ring_sizes = np.diff(self.ring_start)
-        origin = np.repeat(first[arcs[self.ring_start[:-1]]], ring_sizes, axis=0)
-        twice = sign * (self._measures[1][arcs] + cross(first[arcs] - origin, last[arcs] - origin))
+        first, last = (self.xy.take(ends[arcs], axis=0) for ends in (self.arc_start, self.arc_start[1:] - 1))
+        origin = np.repeat(first.take(self.ring_start[:-1], axis=0), np.diff(self.ring_start), axis=0)
+        twice = sign * (self._measures[1][arcs] + cross(first - origin, last - origin))
         return sum_by(unit, twice, self.units) / 2
 
     @cached_property
@@ -111,7 +110,8 @@ class Borders:
 
     def kept(self, keep: Flags) -> Borders:
         """With only these vertices, which must include the ends of every arc."""
-        return replace(self, xy=self.xy.compress(keep, axis=0), arc_start=offsets(keep)[self.arc_start])
+        kept = np.flatnonzero(keep)
+        return replace(self, xy=self.xy.take(kept, axis=0), arc_start=np.searchsorted(kept, self.arc_start))
 
     def shapes(self) -> np.ndarray:
         """A MultiPolygon for each unit, shells anticlockwise."""

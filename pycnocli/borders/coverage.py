@@ -125,9 +125,8 @@ def _row_runs(borders: Borders, grid: Grid) -> tuple[Ints, Ints, Floats, Ints]:
 def _pieces(borders: Borders, grid: Grid) -> tuple[Ints, Ints, Floats, Floats]:
     """Each passage of an arc through a cell: arc, flat cell, rise, and area to the right."""
     xy = grid.to_cells(borders.xy)
-    room = 3 * len(xy)
-    for places, cells in zip(xy.T, (grid.columns, grid.rows), strict=True):
-        room += int(np.abs(np.diff(np.floor(np.clip(places, -1, cells)))).sum(where=borders.is_edge[:-1]))
+    walls = np.minimum(borders.lengths * (1 / abs(grid.dx) + 1 / abs(grid.dy)), grid.rows + grid.columns + 2)
+    room = 4 * len(xy) + int(walls.sum())
     arc, cell, rise, right = (
         np.empty(room, np.int64),
         np.empty(room, np.int64),

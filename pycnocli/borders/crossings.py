@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pycnocli.borders.arcs import Borders, offsets, ranks
+from pycnocli.borders.arcs import Borders, ranks
 from pycnocli.borders.rtree import RTree, boxes_around
 from pycnocli.kernels import Flags, Floats, Ints, helper, in_slices, kernel
 
@@ -45,8 +45,7 @@ def conflicts(
     tree = RTree.of(boxes)
     suspects = np.arange(len(first))
     if changed is not None:
-        before = offsets(changed)
-        touched = before[last + 1] > before[first]
+        touched = np.logical_or.reduceat(changed, first) | changed[last]
         if 4 * touched.sum() < len(touched):
             touched[tree.overlaps(boxes[touched])[1]] = True
             suspects = np.flatnonzero(touched)
@@ -60,7 +59,7 @@ def conflicts(
         _test_runs(start, stop, *runs, borders.xy, moved, clearance, *scratch, fractions)
 
     in_slices(test, len(suspects), least=1024)
-    edges = np.flatnonzero(fractions)
+    edges = np.flatnonzero(fractions > 0)
     return edges, fractions[edges]
 
 

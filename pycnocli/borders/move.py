@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pycnocli.borders.arcs import Borders, cross, insert_points
+from pycnocli.borders.arcs import Borders, as_complex, insert_points
 from pycnocli.borders.crossings import conflicts
 from pycnocli.kernels import Floats, Ints
 
@@ -66,18 +66,25 @@ def _inserted(edges: Ints) -> Ints:
     return edges + np.arange(1, len(edges) + 1)
 
 
+def _chords(xy: Floats, edges: Ints) -> np.ndarray:
+    return as_complex(xy)[edges + 1] - as_complex(xy)[edges]
+
+
 def _follow_bends(
     borders: Borders, moved: Floats, mapping: Mapping, bend: Floats, most: int
 ) -> tuple[Borders, Floats]:
-    edges: Ints = np.flatnonzero(SHARPEST_BEND * borders.moved(moved).lengths > bend[borders.arc])
-    travel = sum(np.abs(moved[ends] - borders.xy[ends]).sum(axis=1) for ends in (edges, edges + 1))
-    edges = edges[travel > bend[borders.arc[edges]]]  # an edge that hardly moves hardly bends
-    allowed = bend[borders.arc[edges]]
+    allowed = np.repeat(bend, np.diff(borders.arc_start))[:-1]
+    shifts = np.abs(moved - borders.xy)
+    travel = shifts[:, 0] + shifts[:, 1]
+    # An edge that hardly moves hardly bends, and nor does a short one.
+    edges: Ints = np.flatnonzero((travel[:-1] + travel[1:] > allowed) & borders.is_edge[:-1])
+    edges = edges[SHARPEST_BEND * np.abs(_chords(moved, edges)) > allowed[edges]]
+    allowed = allowed[edges]
     for _ in range(MOST_BENDS):
         middles = borders.along(edges, np.full(len(edges), 0.5))
-        images = mapping(middles)
-        chord = moved[edges + 1] - moved[edges]
-        bent = np.abs(cross(chord, images - moved[edges])) > allowed * np.hypot(*chord.T)
+        images, chords = mapping(middles), _chords(moved, edges)
+        sags = (as_complex(images) - as_complex(moved)[edges]) * chords.conj()
+        bent = np.abs(sags.imag) > allowed * np.abs(chords)
         if not bent.any() or len(moved) + bent.sum() > most:
             break
         edges = edges[bent]

@@ -17,9 +17,9 @@ from functools import cached_property
 
 import numpy as np
 
-from pycnocli.borders.arcs import Borders, as_complex, ranks, stable_order
+from pycnocli.borders.arcs import Borders, as_complex, as_xy, ranks, stable_order
 from pycnocli.borders.grid import Bounds
-from pycnocli.borders.rtree import RTree, hilbert_order
+from pycnocli.borders.rtree import RTree, boxes_around, hilbert_order
 from pycnocli.cartogram.finish.integrals import LANES, SCRATCH, pair_up, push_packets, sweep_packets
 from pycnocli.kernels import Flags, Floats, Ints, in_parallel, kernel
 
@@ -44,7 +44,8 @@ class Fields:
     def packets(self, xy: Floats) -> tuple[Floats, Floats, Ints]:
         """For the kernels: the points as (packet, axis, lane), the frames, and the pairs that may interact."""
         lanes = np.ascontiguousarray(xy.transpose(0, 2, 1))
-        boxes = np.hstack([lanes.min(axis=2), lanes.max(axis=2)])
+        first = LANES * np.arange(len(xy))
+        boxes = boxes_around(xy.reshape(-1, 2), first, first + LANES - 1)
         start, near = self._tree.overlaps(boxes)
         pairs = np.empty((BUNDLE * len(near), 2), np.uint32)
         return lanes, self.frames, pairs[: pair_up(boxes, start, near, self.frames, self.bundles[0], pairs)]
@@ -66,10 +67,10 @@ class Fields:
 
         def gather(start: int) -> tuple[Ints, Ints, Floats]:
             part = np.sort(order[start : start + BLOCK], axis=1)
-            packets = self.packets(xy[part])
+            packets = self.packets(xy.take(part, axis=0))
             room = LANES * len(packets[2])
             arcs, fields, rates = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
-            spans = np.ascontiguousarray(span[part].transpose(0, 2, 1))
+            spans = np.ascontiguousarray(span.take(part, axis=0).transpose(0, 2, 1))
             scratch = (np.empty(SCRATCH), np.zeros(LANES))
             size = sweep_packets(*packets, self.field, spans, arc[part], *scratch, arcs, fields, rates)
             return _by_unit(sides, arcs[:size], fields[:size], rates[:size], len(units))
@@ -77,7 +78,7 @@ class Fields:
         xy, arc = np.vstack([xy, xy[order[-1, 0]]]), np.append(arc, 0)
         parts = in_parallel(gather, range(0, len(order), BLOCK))
         row, field, rate = (np.concatenate(column) for column in zip(*parts, strict=True))
-        return row, field, rate * self.reach[field] ** 2
+        return row, field, rate * (self.reach**2)[field]
 
     @cached_property
     def bundles(self) -> tuple[Ints, Ints]:
@@ -155,7 +156,7 @@ def _packed(xy: Floats, bounds: Floats | None = None) -> Ints:
 
 def _by_unit(sides: Ints, arcs: Ints, fields: Ints, rates: Floats, units: int) -> tuple[Ints, Ints, Floats]:
     """What the fields sweep across arcs, summed for the units on either side."""
-    rows, columns, sums = *np.empty((2, 2 * len(arcs)), np.int32), np.empty(2 * len(arcs))
+    rows, columns, sums = *np.empty((2, 2 * len(arcs)), np.int64), np.empty(2 * len(arcs))
     by_field = stable_order(fields)
     size = _sum_entries(by_field, sides, arcs, fields, rates, np.full(units, -1), rows, columns, sums)
     return rows[:size].copy(), columns[:size].copy(), sums[:size].copy()
@@ -182,14 +183,14 @@ def _sum_entries(
 def _sweepers(borders: Borders, chosen: Flags, spacing: Floats | None) -> tuple[Floats, Floats, Ints]:
     """Points of the chosen arcs, the stretch of border that each stands for, and its arc."""
     vertex = np.flatnonzero(chosen[borders.arc])
-    xy, arc = borders.xy[vertex], borders.arc[vertex]
-    step = np.diff(xy, axis=0, append=xy[-1:]) * borders.is_edge[vertex, None]
-    span = (step + np.roll(step, 1, axis=0)) / 2
+    xy, arc = as_complex(borders.xy)[vertex], borders.arc[vertex]
+    step = np.diff(xy, append=xy[-1:]) * borders.is_edge[vertex]
+    span = (step + np.roll(step, 1)) * 0.5
     if spacing is None:
-        return xy, span, arc
+        return as_xy(xy), as_xy(span), arc
     lengths = borders.lengths[vertex]
     weights = lengths + np.roll(lengths, 1) + np.finfo(float).tiny
     bins = np.floor(np.cumsum(np.minimum(weights / 2 / spacing[arc], 1)))
     first = np.flatnonzero((np.diff(bins, prepend=-1) != 0) | (np.diff(arc, prepend=-1) != 0))
-    sums = np.add.reduceat(np.column_stack([xy * weights[:, None], weights, span]), first)
-    return sums[:, :2] / sums[:, 2:3], sums[:, 3:], arc[first]
+    moments, weights, span = (np.add.reduceat(each, first) for each in (xy * weights, weights, span))
+    return as_xy(moments) / weights[:, None], as_xy(span), arc[first]

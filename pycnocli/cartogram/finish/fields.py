@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pycnocli.borders.arcs import Borders, ranks
+from pycnocli.borders.arcs import Borders, as_complex, as_xy, ranks
 from pycnocli.borders.douglas_peucker import douglas_peucker
 from pycnocli.borders.grid import Bounds
 from pycnocli.cartogram.domain import Domain
@@ -61,9 +61,9 @@ def _segments(rough: Borders, side: int, field_of: Ints) -> tuple[Floats, Ints]:
     first = np.where(sign > 0, rough.arc_start[arc], rough.arc_start[arc + 1] - 1)
     forwards = np.repeat(sign, sizes)
     tail = np.repeat(first, sizes) + forwards * ranks(sizes)
-    segments = np.hstack([rough.xy[tail], rough.xy[tail + forwards]])
-    real = (segments[:, :2] != segments[:, 2:]).any(axis=1)
-    return segments[real], np.repeat(field_of[unit], sizes)[real]
+    ends = as_complex(rough.xy)[np.column_stack([tail, tail + forwards])]
+    real = ends[:, 0] != ends[:, 1]
+    return as_xy(ends.compress(real, axis=0)).reshape(-1, 4), np.repeat(field_of[unit], sizes)[real]
 
 
 def _mirrored(segments: Floats, field: Ints, reach: Floats, walls: Bounds) -> tuple[Floats, Ints]:
@@ -77,4 +77,4 @@ def _mirrored(segments: Floats, field: Ints, reach: Floats, walls: Bounds) -> tu
         images[:, axis::2] = 2 * wall - images[:, axis::2]
         segments, field = np.concatenate([segments, images]), np.concatenate([field, field[near]])
     order = np.argsort(field, kind="stable")
-    return np.ascontiguousarray(segments[order]), field[order]
+    return segments.take(order, axis=0), field[order]

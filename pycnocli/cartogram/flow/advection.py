@@ -16,6 +16,7 @@ from pycnocli.kernels import Floats, helper, in_slices, kernel
 # Error allowed in one Runge–Kutta step, in cells. It can be this loose because borders follow a
 # spline through the corners, which is smooth whatever the error of each.
 STEP_TOLERANCE = 2e-3
+STEADY = 5e-4  # a velocity that changes by less than this halfway, as at sea, needs no more than that midpoint
 SHORTEST_STEP = 1e-6
 
 
@@ -62,6 +63,9 @@ def _follow(start: int, stop: int, flux: Floats, until: float, shifts: Floats) -
                 x, y, t = x + h * u1, y + h * v1, until
             while t < until:
                 u2, v2 = _velocity(flux, x + h * u1 / 2, y + h * v1 / 2, t + h / 2)
+                if h == until and abs(u2 - u1) + abs(v2 - v1) < STEADY:
+                    x, y = x + h * u2, y + h * v2
+                    break
                 u3, v3 = _velocity(flux, x + 0.75 * h * u2, y + 0.75 * h * v2, t + 0.75 * h)
                 dx, dy = h * (2 * u1 + 3 * u2 + 4 * u3) / 9, h * (2 * v1 + 3 * v2 + 4 * v3) / 9
                 u4, v4 = _velocity(flux, x + dx, y + dy, t + h)
