@@ -9,6 +9,7 @@ from pycnocli.borders.rtree import RTree, boxes_around
 from pycnocli.kernels import Flags, Floats, Ints, helper, in_slices, kernel
 
 RUN = 8  # edges that share one box in the tree
+FEW = 8  # if fewer than one run in so many has changed, it pays to search only around those
 # An island can end up wholly beyond an edge, crossing nothing. Look this many edge lengths around.
 MARGIN = 0.2
 # A split nearer than this to the end of an edge would gain little.
@@ -42,14 +43,13 @@ def conflicts(
     """
     first, last = runs(borders, RUN)
     boxes = boxes_around(moved, first, last, MARGIN) + clearance * np.array([-1, -1, 1, 1])
-    tree = RTree.of(boxes)
-    suspects = np.arange(len(first))
+    suspects = around = np.arange(len(first))
     if changed is not None:
-        touched = np.logical_or.reduceat(changed, first) | changed[last]
-        if 4 * touched.sum() < len(touched):
-            touched[tree.overlaps(boxes[touched])[1]] = True
-            suspects = np.flatnonzero(touched)
-    near_start, near = tree.overlaps(boxes[suspects])
+        touched = np.flatnonzero(np.logical_or.reduceat(changed, first) | changed[last])
+        if FEW * len(touched) < len(first):
+            around = _meeting(boxes, suspects := _meeting(boxes, touched))
+    near_start, near = RTree.of(boxes.take(around, axis=0)).overlaps(boxes.take(suspects, axis=0))
+    near = around[near]
     fractions = np.zeros(len(moved))
     room = (RUN + 1) * np.diff(near_start).max(initial=0)
 
@@ -61,6 +61,11 @@ def conflicts(
     in_slices(test, len(suspects), least=1024)
     edges = np.flatnonzero(fractions > 0)
     return edges, fractions[edges]
+
+
+def _meeting(boxes: Floats, chosen: Ints) -> Ints:
+    """The boxes that meet any of the chosen ones."""
+    return np.flatnonzero(np.diff(RTree.of(boxes[chosen]).overlaps(boxes)[0]))
 
 
 @helper

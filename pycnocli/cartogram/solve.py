@@ -23,7 +23,7 @@ LATE_BLUR = 1.5  # cells: the passes between Newton steps carry what lies beyond
 VISIBLE = 0.05  # a blurred residual below this is not worth a pass
 # Once a pass has left more than the first share of the mean error, there are no more while each Newton step
 # leaves less than the second.
-FUTILE_PASS, BRISK_STEP = 0.95, 0.6
+FUTILE_PASS, BRISK_STEP = 0.95, 0.5
 # A pass on a grid with this many cells for each vertex still costs far less than a Newton step.
 CELLS_PER_VERTEX = 3
 CELLS_ACROSS = 6  # the median unit; a grid need be no finer

@@ -128,7 +128,7 @@ def reproject(xy: Floats, source: pyproj.CRS, target: pyproj.CRS) -> Floats:
 
     with offline():
         transformer = _transformer(source.srs, target.srs)
-        in_slices(work, len(xy), least=100_000)  # each thread must first build its own transformer
+        in_slices(work, len(xy), least=20_000)  # each thread must first build its own transformer
     return points
 
 

@@ -16,7 +16,9 @@ from pycnocli.kernels import Floats, helper, in_slices, kernel
 # Error allowed in one Runge–Kutta step, in cells. It can be this loose because borders follow a
 # spline through the corners, which is smooth whatever the error of each.
 STEP_TOLERANCE = 2e-3
-STEADY = 5e-4  # a velocity that changes by less than this halfway, as at sea, needs no more than that midpoint
+STEADY = (
+    5e-4  # a velocity that changes by less than this halfway, as at sea, needs no more than that midpoint
+)
 SHORTEST_STEP = 1e-6
 
 
