@@ -18,7 +18,6 @@ from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 
@@ -38,9 +37,8 @@ class _Cache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         # numba would first import all that it can compile, and scipy.linalg with it, which takes longer
-        # than solving a small map. Machine code needs only the runtime; compiling imports the rest itself.
+        # than solving a small map. Machine code needs none of that, and compiling imports it itself.
         with suppress(Exception):  # unpickling can raise anything
-            rtsys.initialize(target_context)
             return self._load_overload(sig, target_context)
 
     def save_overload(self, sig: Any, data: Any) -> None:

@@ -3,7 +3,7 @@
 Kernels release the GIL and run on an ordinary thread pool. Unlike numba's own parallel loops that
 is quick to compile and safe to fork, and each thread writes only its own slice of the result, so
 no bit depends on the number of threads. A kernel calls only kernels of its own file, because the
-cache does not notice a change in another.
+cache does not notice a change in another. It cannot allocate an array, so its caller gives it any scratch.
 """
 
 from __future__ import annotations
@@ -28,6 +28,7 @@ from pycnocli.kernel_cache import keep_on_disk
 Floats = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
+Index = int | np.uint64  # in a kernel, an unsigned one spares the test for counting from the end
 
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
@@ -48,8 +49,7 @@ def kernel(function: F, *, fuse: bool = False) -> F:
 
 def helper(function: F, *, fuse: bool = False) -> F:
     """A small function that only kernels call, and that is compiled into them."""
-    # Only the private _nrt stops numba from counting references to each array at each call.
-    options: dict[str, Any] = {"no_cpython_wrapper": True, "forceinline": True, "_nrt": False}
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "forceinline": True}
     return cast(F, numba.njit(**options, **_flags(fuse))(function))
 
 
@@ -63,8 +63,13 @@ def fused_helper(function: F) -> F:
 
 
 def _flags(fuse: bool) -> dict[str, Any]:
-    """Left unset, fastmath would be inherited from whichever caller is compiled first."""
-    return {"error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": {"contract"} if fuse else False}
+    return {
+        "error_model": "numpy",
+        "fastmath": {"contract"} if fuse else False,  # unset, it is inherited from the first caller compiled
+        "no_cfunc_wrapper": True,
+        "no_rewrites": True,  # of expressions on whole arrays, of which there are none
+        "_nrt": False,  # numba's runtime, which counts references to each array and takes time to start
+    }
 
 
 def sum_by(groups: Ints, values: Floats, size: int = 0) -> Floats:
@@ -86,7 +91,7 @@ def threads(number: int | None) -> Iterator[None]:
 
 
 def in_parallel(work: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
-    """Map over the threads, of which the caller's is one. Work that is already shared out stays where it is."""
+    """Map over the threads, the caller's among them. Work that is already shared out stays where it is."""
     if (unwanted := _unwanted.get()) and unwanted.is_set():
         raise CancelledError
     pool, number = _pool.get() or (None, 1)

@@ -6,7 +6,7 @@ import numpy as np
 
 from pycnocli.borders.arcs import Borders, ranks
 from pycnocli.borders.rtree import RTree, boxes_around
-from pycnocli.kernels import Flags, Floats, Ints, helper, in_slices, kernel
+from pycnocli.kernels import Flags, Floats, Index, Ints, helper, in_slices, kernel
 
 RUN = 8  # edges that share one box in the tree
 FEW = 8  # if fewer than one run in so many has changed, it pays to search only around those
@@ -43,18 +43,21 @@ def conflicts(
     """
     first, last = runs(borders, RUN)
     boxes = boxes_around(moved, first, last, MARGIN) + clearance * np.array([-1, -1, 1, 1])
-    suspects = around = np.arange(len(first))
+    suspects: Ints = np.arange(len(first))
+    around = suspects
     if changed is not None:
         touched = np.flatnonzero(np.logical_or.reduceat(changed, first) | changed[last])
         if FEW * len(touched) < len(first):
-            around = _meeting(boxes, suspects := _meeting(boxes, touched))
+            suspects = _meeting(boxes, touched)
+            around = _meeting(boxes, suspects)
     near_start, near = RTree.of(boxes.take(around, axis=0)).overlaps(boxes.take(suspects, axis=0))
     near = around[near]
     fractions = np.zeros(len(moved))
     room = (RUN + 1) * np.diff(near_start).max(initial=0)
 
     def test(start: int, stop: int) -> None:
-        scratch = (np.empty((4, room)), *np.empty((3, room), np.uint64))
+        vertices, tails, hits = np.empty((3, room), np.uint64)
+        scratch = (np.empty((4, room)), vertices, tails, hits)
         runs = (suspects, near_start, near, first, last, boxes)
         _test_runs(start, stop, *runs, borders.xy, moved, clearance, *scratch, fractions)
 
@@ -69,7 +72,7 @@ def _meeting(boxes: Floats, chosen: Ints) -> Ints:
 
 
 @helper
-def _beside(xy: Floats, edge: int, vertex: int) -> tuple[float, float, float]:
+def _beside(xy: Floats, edge: Index, vertex: Index) -> tuple[float, float, float]:
     """A vertex in the frame of an edge: the fraction along, the cross product, the length squared."""
     head = edge + np.uint64(1)
     dx, dy = xy[head, 0] - xy[edge, 0], xy[head, 1] - xy[edge, 1]
@@ -79,18 +82,18 @@ def _beside(xy: Floats, edge: int, vertex: int) -> tuple[float, float, float]:
 
 
 @helper
-def _is_end(xy: Floats, vertex: int, edge: int) -> bool:
+def _is_end(xy: Floats, vertex: Index, edge: Index) -> bool:
     x, y, head = xy[vertex, 0], xy[vertex, 1], edge + np.uint64(1)
     return ((x == xy[edge, 0]) & (y == xy[edge, 1])) | ((x == xy[head, 0]) & (y == xy[head, 1]))
 
 
 @kernel
 def _test_runs(
-    start: int, stop: int, suspects: Ints, near_start: Ints, near: Ints, first: Ints, last: Ints, boxes: Floats,
-    before: Floats, after: Floats, clearance: float, spans: Floats, vertices: Ints, tails: Ints, hits: Ints,
-    fractions: Floats,
+    start: int, stop: int, suspects: Ints, near_start: Ints, near: Ints, first: Ints, last: Ints,
+    boxes: Floats, before: Floats, after: Floats, clearance: float, spans: Floats, vertices: Ints,
+    tails: Ints, hits: Ints, fractions: Floats,
 ) -> None:  # fmt: skip
-    """Each vertex stands also for the edge that leads to it from its tail, and `spans` are those edges' boxes.
+    """Each vertex stands also for the edge that leads to it from its tail, whose box is in `spans`.
 
     They are sifted for a run, and then for each of its edges, with no branch that depends on a box.
     """
@@ -99,7 +102,7 @@ def _test_runs(
         run, size = suspects[suspect], np.uint64(0)
         west, south, east, north = boxes[run, 0], boxes[run, 1], boxes[run, 2], boxes[run, 3]
         for entry in range(near_start[suspect], near_start[suspect + 1]):
-            tail = np.uint64(first[near[entry]])
+            tail: Index = np.uint64(first[near[entry]])
             for vertex in range(tail, np.uint64(last[near[entry]] + 1)):
                 ax, ay, bx, by = after[tail, 0], after[tail, 1], after[vertex, 0], after[vertex, 1]
                 left, bottom, right, top = min(ax, bx), min(ay, by), max(ax, bx), max(ay, by)

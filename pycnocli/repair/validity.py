@@ -10,7 +10,7 @@ import shapely
 from pycnocli.kernels import Flags, Floats, Ints, in_parallel, in_slices
 
 ARCHIPELAGO = 16  # polygons in a unit, from which it pays to find the few that must be united
-# Vertices in one strip of the proof that nothing overlaps. GEOS walks a whole shell to place each of its holes.
+# Vertices in one strip of the proof that nothing overlaps. GEOS walks a whole shell to place each hole.
 STRIP = 60_000
 
 
@@ -32,7 +32,7 @@ def valid(shapes: np.ndarray) -> np.ndarray:
 
 
 def _rebuilt(shape: shapely.Geometry) -> shapely.Geometry:
-    """GEOS would unite all the polygons of a unit, even if only two of a thousand overlap or share an edge."""
+    """GEOS would unite all the polygons of a unit, though only two of a thousand overlap or abut."""
     if not isinstance(shape, shapely.MultiPolygon) or len(shape.geoms) < ARCHIPELAGO:
         return shapely.make_valid(shape, method="structure", keep_collapsed=False)
     parts = shapely.get_parts(valid(shapely.get_parts(shape)))

@@ -53,8 +53,9 @@ class Straightening:
         return np.append(one[meet], other[meet]), np.append(other[meet], one[meet])
 
     @cached_property
-    def _tables(self) -> tuple[Floats, ...]:
-        return tuple(map(np.ascontiguousarray, (self.chords, *self._axes, self._levels)))
+    def _tables(self) -> tuple[Floats, Floats, Floats, Floats]:
+        chords, along, normal, levels = map(np.ascontiguousarray, (self.chords, *self._axes, self._levels))
+        return chords, along, normal, levels
 
     @cached_property
     def _levels(self) -> Floats:

@@ -50,7 +50,11 @@ class Material:
             np.empty((len(damping), 21)),
         )
         tables = (self.triangles, self.frames, self.stiffness, self.growth, damping)
-        in_slices(_distortion, size, *tables, nodes, energies, gradients, hessians, least=4096)
+
+        def work(start: int, stop: int) -> None:
+            _distortion(start, stop, *tables, nodes, np.empty((5, 6)), energies, gradients, hessians)
+
+        in_slices(work, size, least=4096)
         return float(energies.sum()), gradients, hessians
 
 
@@ -80,9 +84,8 @@ def _flip_rates(triangles: Ints, nodes: Floats, step: Floats, result: Floats) ->
 @kernel
 def _distortion(
     start: int, stop: int, triangles: Ints, frames: Floats, stiffness: Floats, growth: Floats,
-    damping: Floats, nodes: Floats, energies: Floats, gradients: Floats, hessians: Floats,
+    damping: Floats, nodes: Floats, rates: Floats, energies: Floats, gradients: Floats, hessians: Floats,
 ) -> None:  # fmt: skip
-    rates = np.empty((5, 6))
     for k in range(start, stop):
         i, j, m = triangles[k, 0], triangles[k, 1], triangles[k, 2]
         one = complex(nodes[j, 0] - nodes[i, 0], nodes[j, 1] - nodes[i, 1])

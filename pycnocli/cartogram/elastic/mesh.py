@@ -97,9 +97,12 @@ class MeshMap:
 
     def _evaluate(self, xy: Floats, jacobians: int, soundnesses: int) -> tuple[Floats, Floats, Floats]:
         results = np.empty((len(xy), 2)), np.empty((jacobians, 4)), np.empty(soundnesses)
-        in_slices(
-            _smoothed, len(xy), *self.mesh.tables, TAPS, self.images, np.ascontiguousarray(xy), *results
-        )
+        given = (*self.mesh.tables, TAPS, self.images, np.ascontiguousarray(xy))
+
+        def work(start: int, stop: int) -> None:
+            _smoothed(start, stop, *given, np.empty((len(TAPS), 4)), *results)
+
+        in_slices(work, len(xy))
         return results
 
 
@@ -135,11 +138,10 @@ def _corners(values: Floats, triangles: Ints, k: int) -> tuple[float, float, flo
 @kernel
 def _smoothed(
     start: int, stop: int, grid: Floats, children: Ints, octants: Ints, triangles: Ints, frames: Floats,
-    radii: Floats, taps: Floats, nodes: Floats, xy: Floats, images: Floats, jacobian: Floats,
-    soundness: Floats,
+    radii: Floats, taps: Floats, nodes: Floats, xy: Floats, terms: Floats, images: Floats,
+    jacobian: Floats, soundness: Floats,
 ) -> None:  # fmt: skip
     xs, ys, share = nodes[:, 0], nodes[:, 1], 1 / len(taps)
-    terms = np.empty((len(taps), 4))
     for point in range(start, stop):
         x, y = xy[point, 0], xy[point, 1]
         k, p, q = _locate(grid, children, octants, frames, x, y)

@@ -42,7 +42,7 @@ class Fields:
         return self._tree.overlaps(np.hstack([xy, xy]))
 
     def packets(self, xy: Floats) -> tuple[Floats, Floats, Ints]:
-        """For the kernels: the points as (packet, axis, lane), the frames, and the pairs that may interact."""
+        """For the kernels: the points as (packet, axis, lane), the frames, and which may reach which."""
         lanes = np.ascontiguousarray(xy.transpose(0, 2, 1))
         first = LANES * np.arange(len(xy))
         boxes = boxes_around(xy.reshape(-1, 2), first, first + LANES - 1)

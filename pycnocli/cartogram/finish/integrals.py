@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pycnocli.kernels import Floats, Ints, fused, fused_helper
+from pycnocli.kernels import Floats, Index, Ints, fused, fused_helper
 
 LANES = 16  # points in a packet; more would waste work on those that are out of reach
 BATCH = 12  # pairs that are integrated together, in the fastest cache
@@ -64,7 +64,8 @@ def _integrate(xy: Floats, frames: Floats, pairs: Ints, with_slopes: bool, w: Fl
         x, y, tx, ty = frames[segment, 0], frames[segment, 1], frames[segment, 2], frames[segment, 3]
         length, softness = frames[segment, 4], frames[segment, 5]
         for lane in range(lanes):
-            px, py, k = xy[packet, 0, lane] - x, xy[packet, 1, lane] - y, np.uint64(pair) * lanes + lane
+            k: Index = np.uint64(pair) * lanes + lane
+            px, py = xy[packet, 0, lane] - x, xy[packet, 1, lane] - y
             foot, height = px * tx + py * ty, px * ty - py * tx
             h2 = min(height * height + softness * softness, 1.0)
             half = np.sqrt(1 - h2)
@@ -153,8 +154,8 @@ def push_packets(xy: Floats, frames: Floats, pairs: Ints, gains: Floats, w: Floa
 
 @fused
 def sweep_packets(
-    xy: Floats, frames: Floats, pairs: Ints, field_of: Ints, spans: Floats, arc: Ints, w: Floats, swept: Floats,
-    arcs: Ints, fields: Ints, rates: Floats,
+    xy: Floats, frames: Floats, pairs: Ints, field_of: Ints, spans: Floats, arc: Ints, w: Floats,
+    swept: Floats, arcs: Ints, fields: Ints, rates: Floats,
 ) -> int:  # fmt: skip
     """List, by arc and field, the area that the field sweeps to the arc's right, over the field's R²."""
     lanes, size = np.uint64(xy.shape[2]), 0

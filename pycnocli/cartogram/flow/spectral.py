@@ -23,8 +23,8 @@ _planner = threading.Lock()
 class Spectrum:
     """The cosine coefficients of a blurred residual.
 
-    The blur and the potential both use the eigenvalues of the five-point Laplacian. Its heat kernel is positive
-    at any width, where the continuous Gaussian rings, and the differences of φ are then an exact flux.
+    The blur and the potential both use the eigenvalues of the five-point Laplacian. Its heat kernel is
+    positive at any width, where the continuous Gaussian rings, and the differences of φ are an exact flux.
     """
 
     coefficients: Floats
