@@ -21,9 +21,10 @@ from pycnocli.plane.plane import Plane
 
 LATE_BLUR = 1.5  # cells: the passes between Newton steps carry what lies beyond the fields' reach
 VISIBLE = 0.05  # a blurred residual below this is not worth a pass
-# Once a pass has left more than the first share of the mean error, there are no more while each Newton step
-# leaves less than the second.
-FUTILE_PASS, BRISK_STEP = 0.95, 0.5
+FUTILE = 0.95  # of the mean error: after a pass that leaves more, there is none while Newton steps are brisk
+# A brisk step leaves less than the first share of it. Where a crowd of units is off it must leave less than
+# the second, for those in its middle would stall later without the passes.
+BRISK, CROWD = (0.85, 0.5), 100
 # A pass on a grid with this many cells for each vertex still costs far less than a Newton step.
 CELLS_PER_VERTEX = 3
 CELLS_ACROSS = 6  # the median unit; a grid need be no finer
@@ -104,18 +105,17 @@ def _stages(
     state, is_futile, is_brisk = eased(state), False, False
     while idle < PATIENCE:
         before = state
-        if not (is_futile and is_brisk) and (stage := _late_pass(state, fine, cells, is_stalled=idle > 0)):
-            state, is_futile = (
-                stage.state,
-                stage.state.distances.mean() > FUTILE_PASS * state.distances.mean(),
-            )
+        is_resting = is_futile and is_brisk
+        if not is_resting and (stage := _late_pass(state, fine, cells, is_stalled=idle > 0)):
+            state, is_futile = stage.state, _left(state, stage.state) > FUTILE
             yield stage
-        passed = state
+        is_brisk = False
         if stage := newton_step(state, min(negligible, state.worst / 2)):
+            is_crowded = np.count_nonzero(state.distances > VISIBLE) > CROWD
+            is_brisk = _left(state, stage.state) < BRISK[int(is_crowded)]
             state = eased(stage.state)
             yield stage
-        was_brisk, is_brisk = is_brisk, state.distances.mean() < BRISK_STEP * passed.distances.mean()
-        if state is before and not was_brisk:
+        if state is before and not is_resting:
             return
         local = before.worst < POLISH and np.mean(before.errors >= negligible) < FEW
         negligible = (
@@ -124,6 +124,11 @@ def _stages(
         measures = np.array([state.distances.max(), state.distances.mean()])
         idle = 0 if (measures < PROGRESS * best).any() else idle + 1
         best = np.where(measures < PROGRESS * best, measures, best)
+
+
+def _left(before: State, after: State) -> float:
+    """The share of the mean error that a step has left."""
+    return float(after.distances.mean() / max(before.distances.mean(), np.finfo(float).tiny))
 
 
 def _finest_grid(state: State) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 
 from pycnocli.borders.grid import Grid
 from pycnocli.borders.steps import determinant
-from pycnocli.kernels import Floats, helper, in_slices, kernel
+from pycnocli.kernels import Flags, Floats, helper, in_slices, kernel
 
 # While no two neighbouring corners move apart by this many cells, the spline cannot fold.
 SAFE_STRAIN = 0.45
@@ -32,9 +32,9 @@ class Flow:
 
     def folds(self) -> bool:
         """Whether the map fails to be one-to-one."""
-        across, down = (np.abs(np.diff(self.shifts, axis=axis)) > SAFE_STRAIN for axis in (1, 0))
-        strained = across[1:] | across[:-1] | down[:, 1:] | down[:, :-1]
-        rows, columns = np.nonzero(strained[..., 0] | strained[..., 1])
+        strained = np.zeros(self.grid.shape, bool)
+        in_slices(_mark_strained, len(strained), np.ascontiguousarray(self.shifts), strained, least=64)
+        rows, columns = np.divmod(np.flatnonzero(strained), self.grid.columns)
         samples = [
             self.grid.from_cells(np.add(columns, a), np.add(rows, b)) for a in (0, 0.5) for b in (0, 0.5)
         ]
@@ -57,6 +57,17 @@ class Flow:
             _spline, len(xy), self._controls, frame, np.ascontiguousarray(xy), images, jacobian, least=8192
         )
         return images, jacobian
+
+
+@kernel
+def _mark_strained(start: int, stop: int, shifts: Floats, strained: Flags) -> None:
+    """The cells of which two neighbouring corners move apart by more than is safe."""
+    for j in range(start, stop):
+        for i in range(strained.shape[1]):
+            for axis in range(2):
+                a, b = shifts[j, i, axis], shifts[j, i + 1, axis]
+                c, d = shifts[j + 1, i, axis], shifts[j + 1, i + 1, axis]
+                strained[j, i] |= max(abs(b - a), abs(d - c), abs(c - a), abs(d - b)) > SAFE_STRAIN
 
 
 Four = tuple[float, float, float, float]
