@@ -25,10 +25,11 @@ SLIPPING, MANY = (1e-4, 3.5e-4), 100_000
 # A polyline of n spans misses 1/n² of a parabola, so an error gets more spans the larger it is.
 SPANS = (32, 16, 8, 4)
 WIDE_MARGIN = 4.0  # a narrow band crowds points against the border, where later steps lose more of them
-RETRIES = 6  # the last has a margin of 1/16, where a band is hardly wider than its error
+RETRIES = 7  # the last has a margin of 1/32, where a band is hardly wider than its error
 RETRY_SPANS = 24  # what is left after a first try is no parabola, and needs many
 WORTH_RETRYING = 3  # times the size that is let be; smaller errors are many, and would swell the file
 SHORTEST = 100  # quanta in an edge that can be straightened
+TRIFLE = 2e-6  # the total size of those that are left in one stage, which is not worth another try
 LEAST_GROWTH = 0.05  # of the area in one step, for this estimate
 SHRINKINGS = (0.7, 0.5, 0.0)  # of a curve whose band holds a vertex, where the margin is below 1
 
@@ -96,7 +97,8 @@ class _ChordErrors:
         self.density, self.sizes = self.density[large], self.sizes[large]
         vertices = RTree.of(np.tile(curves.after.xy, 2))
         for times, spans, margin in _rounds():
-            if not len(chosen := np.flatnonzero(self.sizes > times * least)):
+            chosen = np.flatnonzero(self.sizes > times * least)
+            if not self.sizes[chosen].sum() > (0 if margin == WIDE_MARGIN else TRIFLE):
                 continue
             heights = (curves.fitted if margin == WIDE_MARGIN else curves.traced)(chosen, spans)
             if step := self._straightening(chosen, heights, margin, vertices, quantum):

@@ -15,10 +15,10 @@ from pycnocli.transform.straightening import Straightening
 
 SOUNDINGS = np.array([0.283, 0.691])  # fractions of an edge at which its curve is measured, on no knot
 TRIM = 1e-3  # of an edge, left out at each end so that the bands of a border do not touch
-AIMS = 5  # tries at finding the point of an edge that lands on a knot
+AIMS = 3  # tries at finding the point of an edge that lands on a knot
 NEAR_KNOT = 0.5  # of a span: a sample of the curve that is close enough
 SAMPLES = {32: 7, 16: 5, 8: 3, 4: 2}  # of a smooth curve, that tell as much as a polyline of so many spans
-FIT = 2.0  # a fit may miss by this many times what its polyline would miss of a parabola
+FIT = 8.0  # a fit may miss by this many times what its polyline would miss of a parabola
 
 
 class Curves:
