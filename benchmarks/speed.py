@@ -25,7 +25,7 @@ import numpy as np
 import shapely
 
 TOOL = (sys.executable, "-m", "pycnocli")
-BUDGET, MOST_RUNS = 4.0, 5  # a command is repeated for this many seconds, or this often
+BUDGET, MOST_RUNS = 15.0, 5  # a command is repeated for this many seconds, or this often
 YEARS = 30  # columns of the series
 ORDERS = 7  # of magnitude, between the unequal values
 ORDINARY = ("croatia_covid", "belgium", "germany", "us_states", "japan", "australia")

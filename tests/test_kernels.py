@@ -29,6 +29,26 @@ def test_only_what_asks_for_it_is_fused():
     assert once in (twice, Fraction(NEAR_ONE) ** 2 - 1)  # not every processor can
 
 
+@pytest.mark.parametrize("number", [1, 2, 5])
+def test_shared_work_keeps_its_order_and_may_share_out_more(number):
+    with threads(number):
+        assert in_parallel(lambda n: sum(in_parallel(abs, range(n))), range(50)) == [
+            n * (n - 1) // 2 for n in range(50)
+        ]
+
+
+@pytest.mark.parametrize("fails_here", [False, True])
+def test_an_error_on_either_thread_reaches_the_caller(fails_here):
+    both_at_work, caller = threading.Barrier(2), threading.current_thread()
+
+    def work(_):
+        both_at_work.wait()
+        return 1 // ((threading.current_thread() is caller) != fails_here)
+
+    with threads(2), pytest.raises(ZeroDivisionError):
+        in_parallel(work, range(2))
+
+
 @pytest.mark.parametrize("number", [1, 2])
 def test_work_done_ahead_gives_results_and_errors_in_turn(number):
     with threads(number), ahead(lambda x: 6 // x, [1, 2, 0, 3]) as results:

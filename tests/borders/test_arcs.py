@@ -51,6 +51,38 @@ def test_an_islet_that_jumps_over_a_coast_is_a_conflict():
     np.testing.assert_allclose(borders.along(edges, fractions), [[5, 10]])
 
 
+def scribbles(seed):
+    """Rings of 40 short edges each, scattered so that some cross."""
+    random = np.random.default_rng(seed)
+    turn = np.linspace(0, 2 * np.pi, 40, endpoint=False)
+    rings = random.uniform(0.7, 1, (120, 40, 1)) * np.column_stack([np.cos(turn), np.sin(turn)])
+    return weld(shapely.polygons(rings + random.uniform(0, 50, (120, 1, 2))))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_longer_of_two_edges_that_cross_is_in_conflict(seed):
+    borders = scribbles(seed)
+    edges = np.flatnonzero(borders.is_edge)
+    lines = shapely.linestrings(borders.xy[np.column_stack([edges, edges + 1])])
+    one, other = shapely.STRtree(lines).query(lines, "crosses")
+    expected = np.unique(edges[one[shapely.length(lines[one]) > shapely.length(lines[other])]])
+    assert len(expected)
+    np.testing.assert_array_equal(conflicts(borders, borders.xy, 1e-12)[0], expected)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_search_around_one_moved_vertex_finds_the_edge_that_it_has_crossed(seed):
+    x, y = np.indices((12, 12)).reshape(2, -1) * 11
+    borders = weld(shapely.segmentize(box(x, y, x + 10, y + 10), 1))
+    x, y = borders.xy.T
+    sides = np.flatnonzero((x % 11 == 10) & (x < 130) & (y % 11 > 0) & (y % 11 < 9))
+    vertex = np.random.default_rng(seed).choice(sides)
+    moved = borders.xy.copy()
+    moved[vertex] += (1.1, 0.1)
+    edges = conflicts(borders, moved, 1e-12, np.arange(len(moved)) == vertex)[0]
+    assert [x[vertex] + 1, y[vertex] + 0.5] in borders.along(edges, np.full(len(edges), 0.5)).tolist()
+
+
 def test_bending_splits_edges_until_nothing_crosses():
     strips = weld(np.array([box(0, 0, 10, 1), shapely.segmentize(box(0, 1.001, 10, 2), 0.7)]))
 

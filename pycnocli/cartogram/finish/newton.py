@@ -7,6 +7,7 @@ areas by the fields' strengths are a sparse matrix, which is solved for the erro
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -24,8 +25,6 @@ HALO = 2  # rings of neighbours that are given fields too, to keep their own are
 FELT = 0.03  # of the least error that is mended: a neighbour that might change by less needs no field
 DWARFING = 1.0  # its error in area, over the target of a unit that is mended
 MOST = 0.5  # of the units: the last steps take all rather than more, so that none is left to be pushed off
-CHANGE = (-0.5, 0.8)  # of a unit's area in one step
-DIVERGENCE = (-1.5, 1.3)  # of one field at its centre; those of its neighbours cancel much of that
 # Times the largest change wanted nearby: forbids strong fields that nearly cancel, while that matters.
 DAMPING = 0.25
 LEAST_DAMPING = 1e-6  # keeps the matrix regular when the units fill the whole domain
@@ -33,11 +32,26 @@ CAUTIOUS_DAMPING = 0.3  # for a second try at one of the last steps
 # So few units are solved without scipy, whose import takes longer than a small map. BLAS needs no threads.
 DENSE = 99
 SPACING = 0.5  # of a unit's width: vertices this close count as one in the matrix, which need not be exact
-# Of the plane in one step, where 1 would fold it. Above the second, a sliver thins unevenly, and its thinnest
-# places take many vertices.
-MOST_SQUEEZE, THRIFTY_SQUEEZE = 0.88, 0.7
 # After each attempt that fails, the fields around the edges that are stuck are scaled by this.
 EASINGS = (0.7, 0.5, 0.25, 0.0, 0.0, 0.0)
+
+
+@dataclass(frozen=True)
+class Pace:
+    """The most that one step may do."""
+
+    change: tuple[float, float]  # of a unit's area
+    divergence: tuple[float, float]  # of one field at its centre; those of its neighbours cancel much of that
+    squeeze: float  # of the plane, where 1 would fold it
+
+    @staticmethod
+    def of(state: State) -> Pace:
+        return THRIFTY if state.is_thrifty else BOLD
+
+
+BOLD = Pace((-0.65, 1.2), (-1.8, 1.6), 0.88)
+# At any more a sliver thins unevenly, and its thinnest places take many vertices.
+THRIFTY = Pace((-0.5, 0.8), (-1.5, 1.3), 0.7)
 
 
 def newton_step(state: State, negligible: float) -> Stage | None:
@@ -55,7 +69,7 @@ def newton_step(state: State, negligible: float) -> Stage | None:
 
 
 def _taken(state: State, dilation: Dilation, rough: bool) -> Stage | None:
-    squeeze = THRIFTY_SQUEEZE if state.is_thrifty else MOST_SQUEEZE
+    squeeze = Pace.of(state).squeeze
     dilation, pinches = unfolded(dilation, squeeze), np.empty(0, np.int64)
     for attempt, easing in enumerate(EASINGS):
         step = prised_open(dilation, state.borders, pinches, state.clearance)
@@ -78,7 +92,9 @@ def _with_halo(state: State, least: float) -> Flags:
     unit, other = state.borders.sides.ravel(), state.borders.sides[:, ::-1].ravel()
     areas = state.borders.areas
     chosen = state.errors >= least
-    spill = np.append(np.where(chosen, np.abs(np.clip(state.ratios - 1, *CHANGE)) * areas, 0), 0)
+    spill = np.append(
+        np.where(chosen, np.abs(np.clip(state.ratios - 1, *Pace.of(state).change)) * areas, 0), 0
+    )
     smallest = np.append(np.where(chosen, state.targets, np.inf), np.inf)
     for _ in range(HALO):
         np.maximum.at(spill, unit, spill[other])
@@ -89,7 +105,8 @@ def _with_halo(state: State, least: float) -> Flags:
 
 def _strengths(state: State, fields: Fields, units: Ints) -> Callable[[float], Floats]:
     """The strengths that mend the errors, as a function of the least damping."""
-    areas, wanted = state.borders.areas[units], np.clip(state.ratios[units] - 1, *CHANGE)
+    pace = Pace.of(state)
+    areas, wanted = state.borders.areas[units], np.clip(state.ratios[units] - 1, *pace.change)
     spacing = state.borders.by_arc(SPACING * state.borders.widths)
     row, column, rate = fields.area_rates(state.borders, units, spacing)
     rate = rate / areas[row]
@@ -101,7 +118,7 @@ def _strengths(state: State, fields: Fields, units: Ints) -> Callable[[float], F
     def damped(least: float) -> Floats:
         damping = DAMPING * nearby + least
         strength = _solved(row, column, rate, damping * own, wanted * (1 + damping))
-        return np.clip(strength * divergence, *DIVERGENCE) / divergence
+        return np.clip(strength * divergence, *pace.divergence) / divergence
 
     return damped
 
