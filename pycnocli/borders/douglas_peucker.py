@@ -36,7 +36,7 @@ def _refine(start: int, stop: int, xy: Floats, arc_start: Ints, tolerance: Float
     for arc in range(start, stop):
         tail, last = arc_start[arc], arc_start[arc + 1] - 1
         keep[tail] = keep[last] = True
-        while tail < last:
+        while tail < last and tolerance[arc] < np.inf:
             head = tail + 1
             while not keep[head]:
                 head += 1

@@ -29,7 +29,7 @@ from pycnocli.cartogram.flow.spline import Flow
 from pycnocli.errors import InputError, Notices
 from pycnocli.files.crs import resolve_crs
 from pycnocli.files.sources import check_unpacked_size, read_bytes, reading, source_name
-from pycnocli.kernels import Floats
+from pycnocli.kernels import Floats, in_parallel
 from pycnocli.plane.cylindrical import EqualEarth
 from pycnocli.plane.plane import Plane, metres_per_unit
 from pycnocli.text import excerpt
@@ -86,7 +86,7 @@ def _piece_fields(piece: GroupProjection) -> Json:
     return {
         "plane": piece.plane.fields(),
         "domain": piece.domain,
-        "steps": [_step_fields(step, piece.domain) for step in piece.steps],
+        "steps": in_parallel(lambda step: _step_fields(step, piece.domain), piece.steps),
         "scale": piece.scale,
         "shift": piece.shift,
         "inset": piece.inset and asdict(piece.inset),

@@ -41,9 +41,8 @@ def straightened_steps(stages: Sequence[Stage]) -> list[Step | Straightening]:
         return []
     quantum = QUANTUM * stages[0].state.domain.extent
     curves = in_parallel(lambda stage: Curves(stage, SHORTEST * quantum), stages)
-    every = [
-        _ChordErrors(*pair) for pair in zip(curves, _densities(curves, stages[0].state.targets), strict=True)
-    ]
+    densities = _densities(curves, stages[0].state.targets)
+    every = in_parallel(lambda pair: _ChordErrors(*pair), list(zip(curves, densities, strict=True)))
     sizes = np.sort(np.concatenate([errors.sizes for errors in every]))
     left_open = np.clip(len(sizes) - MANY, *np.searchsorted(np.cumsum(sizes), SLIPPING))
     least = sizes[left_open] if left_open < len(sizes) else np.inf
