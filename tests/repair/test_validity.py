@@ -29,7 +29,7 @@ def test_strips_find_every_overlap(monkeypatch, strip, seed):
     corners = random.integers(0, 40, (60, 2))
     boxes = shapely.box(*corners.T, *(corners + random.geometric(0.4, (60, 2))).T)
     units = shapely.union(boxes[::2], boxes[1::2])
-    shared = shapely.area(shapely.intersection(units[:, None], units)) * (1 - np.eye(len(units)))
+    shared = shapely.area(shapely.intersection(*np.meshgrid(units, units))) * (1 - np.eye(len(units)))
     expected = np.flatnonzero(shared.any(axis=1))
     assert 0 < len(expected) < len(units)
     np.testing.assert_array_equal(invalid_or_overlapping(units), expected)
