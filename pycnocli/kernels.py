@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import partial
 from itertools import pairwise
 from typing import Any, TypeVar, cast
 
@@ -97,17 +98,19 @@ def in_parallel(work: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
     pool, number = _pool.get() or (None, 1)
     if not pool or len(items) < 2:
         return list(map(work, items))
-    waiting, results = deque(enumerate(items)), {}
+    # A helper stays queued while its thread is busy elsewhere, so both of these must end up empty.
+    waiting = deque((place, partial(work, item)) for place, item in enumerate(items))
+    results: dict[int, T] = {}
 
     def take_turns() -> None:
         token = _pool.set(None)
         try:
             while True:
                 try:
-                    place, item = waiting.popleft()
+                    place, task = waiting.popleft()
                 except IndexError:
                     return
-                results[place] = work(item)
+                results[place] = task()
         finally:
             waiting.clear()
             _pool.reset(token)
@@ -116,10 +119,10 @@ def in_parallel(work: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
     try:
         take_turns()
     finally:
-        begun = [each for each in helpers if not each.cancel()]  # the others' threads are busy elsewhere
+        begun = [each for each in helpers if not each.cancel()]
     for each in begun:
         each.result()
-    return [results[place] for place in range(len(items))]
+    return [results.pop(place) for place in range(len(items))]
 
 
 def in_slices(work: Callable[..., T], size: int, *arguments: Any, least: int = 2048) -> list[T]:

@@ -1,4 +1,5 @@
 import threading
+import weakref
 from fractions import Fraction
 
 import pytest
@@ -55,6 +56,18 @@ def test_work_done_ahead_gives_results_and_errors_in_turn(number):
         assert (next(results), next(results)) == (6, 3)
         with pytest.raises(ZeroDivisionError):
             next(results)
+
+
+def test_shared_work_is_let_go_of_while_the_other_thread_is_busy():
+    done = threading.Event()
+    with threads(2), ahead(lambda _: done.wait(), [1]):
+        arguments = {1, 2}
+        results = in_parallel(arguments.union, [[3], [4]])
+        watched = [weakref.ref(arguments), *map(weakref.ref, results)]
+        del arguments, results
+        alive = [each() for each in watched]
+        done.set()
+    assert alive == [None] * 3
 
 
 def test_work_done_ahead_ends_when_nobody_waits_for_it():
